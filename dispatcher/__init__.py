@@ -1,0 +1,1 @@
+"""A real-time load dispatcher for hydropower plants."""

@@ -1,0 +1,1 @@
+"""Wires the links and the monitor to the controller."""

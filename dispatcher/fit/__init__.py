@@ -1,0 +1,1 @@
+"""Fits unit curves to the history of a plant."""

@@ -1,0 +1,1 @@
+"""Metrics, health checks, the operator page and the journal."""

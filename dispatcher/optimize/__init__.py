@@ -1,0 +1,1 @@
+"""The sweep, the table of optima, and what can be read from it."""

@@ -1,0 +1,1 @@
+"""The plant: curves, units and zones, and the file that describes them."""

@@ -1,0 +1,1 @@
+"""Simulated units, PLCs and load sources. The dispatcher never imports them."""
