@@ -1,0 +1,20 @@
+"""From the plant file's [policy] table to a planner."""
+
+from typing import Any
+
+from dispatcher.control.policies.base import Memory, Planner
+from dispatcher.control.policies.optimal import OptimalPlanner
+from dispatcher.optimize.select import warm_up
+from dispatcher.optimize.table import Table
+from dispatcher.plant.sections.policy import PolicySection
+
+
+def make_planner(table: Table, policy: PolicySection) -> Planner:
+    """Prepare a policy for a table. This may compile kernels, so keep it off the event loop."""
+    warm_up()
+    return OptimalPlanner(table, policy.load_tolerance_mw)
+
+
+def load_memory(data: dict[str, Any]) -> Memory | None:
+    """Read back `Memory.to_json()`. None if no policy knows it; learning then starts afresh."""
+    return None
