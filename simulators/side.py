@@ -6,7 +6,7 @@ A side does no IO. The connection feeds it messages and publishes what it return
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import structlog
 from pydantic import BaseModel, Field, ValidationError
@@ -28,29 +28,43 @@ class Snapshot(NamedTuple):
     frequency_hz: float | None = None
 
 
-class PlantSide(Protocol):
+class Demand(NamedTuple):
+    """What the load source asks for."""
+
+    wall_s: float
+    load_mw: float | None = None  # None until the first request
+    request_id: str = ""
+
+
+State = TypeVar("State", contravariant=True)
+
+
+class Side(Protocol[State]):
+    """One client's way of speaking. The plant and the load source each have their own."""
+
     def begin(self, wall_s: float) -> Outgoing | None:
-        """Forget the last connection, and return the plant's will if it has one.
+        """Forget the last connection, and return a will if there is one.
 
         The will is also published on a clean stop.
         """
 
     def subscriptions(self) -> Sequence[str]: ...
 
-    def connected(self, snapshot: Snapshot) -> Iterable[Outgoing]:
+    def connected(self, state: State, /) -> Iterable[Outgoing]:
         """What to publish once subscribed, such as births."""
 
-    def report(self, snapshot: Snapshot) -> Iterable[Outgoing]:
-        """Called at every scan. A side that reports by exception leaves out what is unchanged."""
+    def report(self, state: State, /) -> Iterable[Outgoing]:
+        """Called at every scan of the plant, and for every request of the load source.
 
-    def decode(self, message: Incoming, snapshot: Snapshot) -> Iterable[Order | Outgoing]:
-        """Orders for the PLCs, and answers such as a rebirth. Never raises."""
-
-    def request(self, load_mw: float, request_id: str, wall_s: float) -> Iterable[Outgoing]:
-        """Ask for a plant load.
-
-        The load source has a connection and a side of its own, and calls nothing else.
+        A plant that reports by exception leaves out what is unchanged.
         """
+
+    def decode(self, message: Incoming, state: State, /) -> Iterable[Order | Outgoing]:
+        """Orders for the PLCs, and answers such as a rebirth. Ignores unrelated messages."""
+
+
+PlantSide = Side[Snapshot]
+LoadSide = Side[Demand]
 
 
 class _UnitSetpoint(BaseModel, strict=True, allow_inf_nan=False):
@@ -59,7 +73,7 @@ class _UnitSetpoint(BaseModel, strict=True, allow_inf_nan=False):
     valid_for_s: float | None = Field(None, gt=0)
 
 
-class NativeSide:
+class NativePlantSide:
     """The dispatcher's own topics and JSON payloads."""
 
     def __init__(self, plant_file: PlantFile) -> None:
@@ -87,12 +101,12 @@ class NativeSide:
                 "control": "manual" if reading.manual else "auto",
                 "max_mw": reading.max_mw,
             }
-            yield self._message(f"units/{unit_id}/telemetry", fields, snapshot.wall_s)
+            yield _message(f"{self._prefix}/units/{unit_id}/telemetry", fields, snapshot.wall_s)
         if snapshot.head_m is not None:
-            yield self._message("head", {"head_m": snapshot.head_m}, snapshot.wall_s)
+            yield _message(f"{self._prefix}/head", {"head_m": snapshot.head_m}, snapshot.wall_s)
         if snapshot.frequency_hz is not None:
             fields = {"frequency_hz": snapshot.frequency_hz}
-            yield self._message("frequency", fields, snapshot.wall_s)
+            yield _message(f"{self._prefix}/frequency", fields, snapshot.wall_s)
 
     def decode(self, message: Incoming, snapshot: Snapshot) -> Iterable[Order | Outgoing]:
         unit_id = self._unit_of.get(message.topic)
@@ -107,10 +121,29 @@ class NativeSide:
         life_s = setpoint.valid_for_s or self._life_s
         return [Order(unit_id, setpoint.power_mw, setpoint.run, life_s)]
 
-    def request(self, load_mw: float, request_id: str, wall_s: float) -> Iterable[Outgoing]:
-        return [self._message("load/setpoint", {"load_mw": load_mw, "id": request_id}, wall_s)]
 
-    def _message(self, topic: str, fields: Mapping[str, Any], wall_s: float) -> Outgoing:
-        payload = {key: value for key, value in fields.items() if value is not None}
-        payload["ts"] = datetime.fromtimestamp(wall_s, UTC).isoformat()
-        return Outgoing(f"{self._prefix}/{topic}", json.dumps(payload).encode())
+class NativeLoadSide:
+    def __init__(self, plant_file: PlantFile) -> None:
+        self._topic = f"{plant_file.settings.prefix}/load/setpoint"
+
+    def begin(self, wall_s: float) -> Outgoing | None:
+        return None
+
+    def subscriptions(self) -> Sequence[str]:
+        return ()
+
+    def connected(self, demand: Demand) -> Iterable[Outgoing]:
+        return ()
+
+    def report(self, demand: Demand) -> Iterable[Outgoing]:
+        fields = {"load_mw": demand.load_mw, "id": demand.request_id}
+        return [_message(self._topic, fields, demand.wall_s)]
+
+    def decode(self, message: Incoming, demand: Demand) -> Iterable[Order | Outgoing]:
+        return ()
+
+
+def _message(topic: str, fields: Mapping[str, Any], wall_s: float) -> Outgoing:
+    payload = {key: value for key, value in fields.items() if value is not None}
+    payload["ts"] = datetime.fromtimestamp(wall_s, UTC).isoformat()
+    return Outgoing(topic, json.dumps(payload).encode())
