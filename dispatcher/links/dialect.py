@@ -51,6 +51,12 @@ class Dialect(Protocol):
 
     def subscriptions(self) -> Sequence[str]: ...
 
+    def urgent(self) -> Sequence[str]:
+        """The subscriptions that carry only load setpoints or modes, as topics without wildcards.
+
+        They get a connection of their own, so that they never queue behind telemetry.
+        """
+
     def connected(self, now: Now) -> Iterable[Outgoing]:
         """What to publish once subscribed."""
 
