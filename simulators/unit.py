@@ -12,7 +12,6 @@ It knows nothing of zones, so it never hides a dispatcher's mistake.
 import math
 import random
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from dispatcher.control.inputs import Reading, UnitState
@@ -33,14 +32,16 @@ class Order(NamedTuple):
     valid_for_s: float = math.inf
 
 
-@dataclass(frozen=True)
-class Dynamics:
+class Dynamics(NamedTuple):
     """What a plant file does not say. Real starts take minutes; these are short, to be watched."""
 
     lag_s: float = 0.5  # time constant of the governor
     start_s: float = 3.0  # from the order to the closing of the breaker
     stop_s: float = 2.0  # from zero output to standstill
     noise: float = 0.001  # greatest error of a reading, as a share of the unit's rating
+
+
+QUICK = Dynamics()
 
 
 class SimulatedUnit:
@@ -53,7 +54,7 @@ class SimulatedUnit:
         min_mw: float,
         max_mw: float,
         ramp_mw_per_s: float,
-        dynamics: Dynamics = Dynamics(),
+        dynamics: Dynamics = QUICK,
         power_mw: float = 0.0,
         now_s: float = 0.0,
         seed: int = 0,
@@ -212,7 +213,7 @@ class SimulatedUnit:
 def build_units(
     plant_file: PlantFile,
     initial_mw: Sequence[float] | None = None,
-    dynamics: Dynamics = Dynamics(),
+    dynamics: Dynamics = QUICK,
     *,
     now_s: float = 0.0,
     seed: int = 0,
