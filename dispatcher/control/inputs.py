@@ -31,6 +31,7 @@ class Reading(NamedTuple):
     state: UnitState | None = None  # None: inferred from power
     manual: bool = False
     max_mw: float | None = None
+    doubt: str | None = None  # why its power is counted but it must not be commanded
 
 
 class Sample(NamedTuple):

@@ -41,6 +41,7 @@ class AlarmKind(StrEnum):
     """These are metric labels, so the set is closed."""
 
     SILENT = "silent"
+    DOUBTFUL = "doubtful"
     NOT_FOLLOWING = "not_following"
     START_FAILED = "start_failed"
     STOP_FAILED = "stop_failed"

@@ -32,7 +32,7 @@ class Settings(Section):
     mqtt: MqttSection = MqttSection()
     http: HttpSection = HttpSection()
     # Validated afresh, so that the default folder too lies beside the plant file.
-    storage: StorageSection = Field({}, validate_default=True)  # type: ignore[assignment]
+    storage: StorageSection = Field({}, validate_default=True)
     tags: TagsSection | None = None
     sparkplug: SparkplugSection | None = None
 
