@@ -16,11 +16,11 @@ EXACT = Dynamics(lag_s=0.5, start_s=10, stop_s=5, noise=0)
 
 
 def geheyan_with(unit=None, **tables):
-    """The example plant at a 1 MW step, with keys added to every unit or to other tables."""
+    """The example plant at a 1 MW step, with keys added to all units, to one, or to a table."""
     document = tomllib.loads(example_path().read_text())
     document["plant"]["step_mw"] = 1
     for entry in document["units"]:
-        entry.update(unit or {})
+        entry.update((unit or {}) | tables.pop(entry["id"], {}))
     for name, keys in tables.items():
         document.setdefault(name, {}).update(keys)
     return parse_plant(document)
