@@ -23,9 +23,11 @@ def _flag(names: str, metavar: str, text: str) -> Any:
 def _options(
     sheet: Annotated[str | None, _flag("--sheet", "NAME", "Sheet, by name or number.")] = None,
     time_column: Annotated[
-        str | None, _flag("--time-column", "COL", "The time, or DATE,TIME.")
+        str | None, _flag("--time-column", "COL", "The time, or DATE,TIME; or none.")
     ] = None,
-    load_column: Annotated[str | None, _flag("--load-column", "COL", "The plant's load.")] = None,
+    load_column: Annotated[
+        str | None, _flag("--load-column", "COL", "The plant's load; or none.")
+    ] = None,
     unit_columns: Annotated[
         str | None, _flag("--unit-columns", "A,B,..", "Each unit's power, in order; or none.")
     ] = None,
@@ -35,8 +37,8 @@ def _options(
     head_column: Annotated[
         str | None, _flag("--head-column", "COL", "The head, or UPPER,LOWER levels; or none.")
     ] = None,
-    tag_columns: Annotated[
-        str | None, _flag("--tag-columns", "TAG,VALUE", "Columns of a log with a reading a row.")
+    tag_column: Annotated[
+        str | None, _flag("--tag-column", "COL", "The tag, where each row is one reading; or none.")
     ] = None,
     power_unit: Annotated[
         PowerUnit | None, _flag("--power-unit", "W|kW|MW|GW", "Where headers give none.")
@@ -48,7 +50,8 @@ def _options(
         str | None, _flag("--time-zone", "ZONE", "Zone of local times, such as Europe/Oslo.")
     ] = None,
     time_step: Annotated[
-        str | None, _flag("--time-step", "SPAN", "Space rows evenly, such as 30s, 10min or 1h.")
+        str | None,
+        _flag("--time-step", "SPAN", "Such as 10min: for a log without times, or to resample."),
     ] = None,
     max_gap: Annotated[
         str | None, _flag("--max-gap", "SPAN", "Hold no row for longer than this.")
@@ -69,7 +72,7 @@ def _options(
         unit_columns=_names(unit_columns),
         discharge_columns=_names(discharge_columns),
         head_columns=_names(head_column),
-        tag_columns=_names(tag_columns),
+        tag_column=tag_column,
         power_unit=power_unit,
         date_order=date_order,
         time_zone=time_zone,

@@ -1,0 +1,127 @@
+"""Reads the daemon's journal as a log: one row for each decision."""
+
+import json
+import math
+from array import array
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dispatcher.errors import InputError
+from dispatcher.history.layout import Layout, Request
+from dispatcher.history.model import Progress
+from dispatcher.history.notes import PART, Notes, counted
+from dispatcher.history.options import is_none
+from dispatcher.history.readings import Readings, last_known
+from dispatcher.tabular.files import MAX_BYTES, first_bytes
+from dispatcher.tabular.labels import Column, listed, quoted
+
+VERSION = 1
+
+_LOAD, _HEAD = Column(0, "load_mw", "MW"), Column(1, "head_m", "m")
+
+
+def is_journal(path: Path) -> bool:
+    return (
+        path.is_dir()
+        or path.suffix == ".jsonl"
+        or first_bytes(path).lstrip(b"\xef\xbb\xbf \r\n").startswith(b"{")
+    )
+
+
+def read_journal(
+    path: Path, request: Request, notes: Notes, progress: Progress
+) -> tuple[Readings, Layout]:
+    if request.discharge:
+        raise InputError("a journal holds no measured discharge; give a log that does")
+    files = _files(path)
+    notes.parts = [file.name for file in files]
+    names = list(request.options.unit_columns or request.unit_ids)
+    names = [] if is_none(names) else names
+    places, numbers, damaged = array("q"), array("d"), array("q")
+    for place, line in _lines(files, progress):
+        try:
+            record = _decision(line)
+            if record and not places and not (names or request.options.unit_columns):
+                names = list(record.get("measured_mw") or ())
+            if record:
+                numbers.extend(_row(record, names))
+                places.append(place)
+        except InputError as error:
+            raise InputError(f"{notes.where(place)}: {error}") from None
+        except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
+            damaged.append(place)
+    if not places:
+        raise InputError(
+            "it holds no decision of the dispatcher's journal; give a journal or a table"
+        )
+    notes.add(f"The log is the dispatcher's journal, in {counted(len(files), 'file')}.")
+    notes.rows("Left out {rows} cut short or damaged ({where}).", np.array(damaged, np.int64))
+    time_s, *series = np.frombuffer(numbers).reshape(len(places), -1).T.copy()
+    units = [Column(2 + index, name, "MW") for index, name in enumerate(names)]
+    readings = Readings(
+        time_s, np.array(places), dict(zip([_LOAD, _HEAD, *units], series, strict=True))
+    )
+    readings.keep(np.argsort(time_s, kind="stable"))
+    readings.keep(np.append(np.diff(readings.time_s) > 0, True))
+    heads = [_HEAD] if np.isfinite(readings.values[_HEAD]).any() else []
+    heads = [] if is_none(request.options.head_columns) else heads
+    return readings, Layout(_LOAD, _settled_units(readings, units, notes), heads)
+
+
+def _files(path: Path) -> list[Path]:
+    files = sorted(path.glob("journal*.jsonl")) if path.is_dir() else [path]
+    if not files:
+        raise InputError("the folder holds no journal*.jsonl; name a file, or the storage folder")
+    if not path.is_dir():
+        first_bytes(path)
+    if sum(file.stat().st_size for file in files) > MAX_BYTES:
+        raise InputError(f"its journals are over {MAX_BYTES // 10**6:,} MB; name one of them")
+    return files
+
+
+def _lines(files: Sequence[Path], progress: Progress) -> Iterator[tuple[int, bytes]]:
+    for index, path in enumerate(files):
+        size = path.stat().st_size
+        with path.open("rb") as file:
+            for number, line in enumerate(file, 1):
+                if line.strip():
+                    yield index * PART + number, line
+                if number % 5000 == 0:
+                    progress((index + min(file.tell() / size, 1)) / len(files))
+
+
+def _decision(line: bytes) -> dict[str, Any] | None:
+    record = json.loads(line)
+    if record["version"] > VERSION:
+        raise InputError(f"the journal has version {record['version']}; upgrade to read it")
+    return record if record["kind"] == "decision" else None
+
+
+def _row(record: dict[str, Any], names: Sequence[str]) -> list[float]:
+    when = datetime.fromisoformat(record["ts"])
+    measured = record.get("measured_mw") or {}
+    values = [record.get("head_m"), *map(measured.get, names)]
+    return [
+        when.replace(tzinfo=when.tzinfo or UTC).timestamp(),
+        float(record["decision"]["load_mw"]),
+        *(math.nan if value is None else float(value) for value in values),
+    ]
+
+
+def _settled_units(readings: Readings, units: list[Column], notes: Notes) -> list[Column]:
+    """A decision records the outputs from before it, so the next one shows what came of it."""
+    if absent := [quoted(unit.header) for unit in units if np.isnan(readings.values[unit]).all()]:
+        notes.add(f"Units are not read: the journal has no measurement of {listed(absent)}.")
+        for unit in units:
+            del readings.values[unit]
+        return []
+    for unit in units:
+        held_mw = readings.values[unit][last_known(np.isfinite(readings.values[unit]))]
+        readings.values[unit] = np.append(held_mw[1:], held_mw[-1])
+    if units:
+        notes.add("Each decision is paired with the outputs measured at the next one.")
+    return units

@@ -1,0 +1,106 @@
+"""Readings on their way from a file to a history, and the ordering of their rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dispatcher.errors import InputError
+from dispatcher.history.clock_changes import Rows, offsets_s
+from dispatcher.history.model import Floats
+from dispatcher.history.notes import Notes, Places, moment
+from dispatcher.tabular.labels import Column
+
+MAX_VALUES = 200_000_000
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass
+class Readings:
+    time_s: Floats
+    places: Places
+    values: dict[Column, Floats]  # in each column's own unit; NaN where there is no number
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def keep(self, rows: Rows | Mask) -> None:
+        """Select rows in place, a column at a time, so that no second copy is ever held."""
+        if rows.dtype == np.bool_ and rows.all():
+            return
+        self.time_s, self.places = self.time_s[rows], self.places[rows]
+        for column in self.values:
+            self.values[column] = self.values[column][rows]
+
+
+def check_size(rows: int, columns: int) -> None:
+    if rows * (columns + 2) > MAX_VALUES:
+        raise InputError(f"it has over {MAX_VALUES:,} readings, the most read; give a part of it")
+
+
+def oldest_first(time_s: Floats, groups: Sequence[Rows], notes: Notes) -> list[Rows]:
+    """Each group's rows in the order in which they were recorded."""
+    turned = []
+    for rows in groups:
+        falling = np.sign(np.diff(time_s[rows])).sum() < 0
+        turned.append(rows[::-1] if falling else rows)
+        if falling:
+            notes.add("The rows are newest first.")
+    return turned
+
+
+def apply_zone(
+    readings: Readings, written_s: Floats, groups: Sequence[Rows], zone: str | None, notes: Notes
+) -> None:
+    """Put times on one even clock. `written_s` are the offsets from UTC that rows carry."""
+    naive = np.isnan(written_s)
+    if len(np.unique(written_s[~naive])) > 4:
+        raise InputError("its times end in many offsets, or in a span; keep only each row's start")
+    if naive.any() and not naive.all() and not zone:
+        where = notes.where(readings.places[naive if naive.mean() < 0.5 else ~naive])
+        raise InputError(
+            f"only some times carry a zone (see {where}); give --time-zone for the rest"
+        )
+    if naive.any():
+        local = [rows[naive[rows]] for rows in groups]
+        local_s = offsets_s(readings.time_s, local, readings.places, zone, notes)
+        written_s = np.where(naive, local_s, written_s)
+    readings.time_s -= written_s
+
+
+def put_in_order(readings: Readings, notes: Notes) -> None:
+    """Sort by time and keep one row for each: the last of those with the most readings."""
+    late = np.flatnonzero(np.diff(readings.time_s) < 0) + 1
+    if len(late):
+        notes.rows("Sorted the rows: time runs backwards at {where}.", readings.places[late])
+        readings.keep(np.argsort(readings.time_s, kind="stable"))
+    if (np.diff(readings.time_s) > 0).all():
+        return
+    filled = sum(np.isfinite(series) for series in readings.values.values())
+    readings.keep(np.lexsort((filled, readings.time_s)))
+    dropped = np.flatnonzero(np.diff(readings.time_s) == 0)
+    differs = np.zeros(len(dropped), dtype=np.bool_)
+    for series in readings.values.values():
+        differs |= np.abs(series[dropped] - series[dropped + 1]) > 0
+    clashes = readings.places[dropped[differs]]
+    if len(clashes) > max(1, len(readings) / 5):
+        raise InputError(
+            f"rows share a time, such as {moment(readings.time_s[dropped[differs][0]])}, but not "
+            f"their values ({notes.where(clashes)}); name the time of day with --time-column "
+            "DATE,TIME or the tag with --tag-column, or give --time-column none and --time-step"
+        )
+    notes.rows("Left out {rows} repeating another ({where}).", readings.places[dropped[~differs]])
+    notes.rows(
+        "Left out {rows} with the time of a later row but other values ({where}); "
+        "if the clock was changed there, give --time-zone.",
+        clashes,
+    )
+    readings.keep(np.append(np.diff(readings.time_s) > 0, True))
+
+
+def last_known(known: Mask) -> Rows:
+    """For each row the latest one at or before it that is known; before any, the first known."""
+    rows = np.where(known, np.arange(len(known)), np.argmax(known))
+    return np.maximum.accumulate(rows)

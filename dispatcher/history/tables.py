@@ -1,0 +1,221 @@
+"""Reads a log that is a table, wide or long, on one sheet or continued over several."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dispatcher.errors import InputError
+from dispatcher.history import vocabulary
+from dispatcher.history.clock_changes import Rows
+from dispatcher.history.dates import to_seconds
+from dispatcher.history.layout import Layout, Request, find_layout
+from dispatcher.history.model import Progress
+from dispatcher.history.notes import PART, Notes
+from dispatcher.history.readings import Readings, apply_zone, check_size, oldest_first, put_in_order
+from dispatcher.history.stamps import Form, Stamps, blank_stamps
+from dispatcher.history.tags import Tags, find_tags, flagged_bad, merge, quality_columns
+from dispatcher.history.time_columns import TimeColumns, find_time_columns
+from dispatcher.tabular.cells import clean
+from dispatcher.tabular.files import naming, open_sheets
+from dispatcher.tabular.labels import Column, listed, quoted
+from dispatcher.tabular.sheet import Sheet
+from dispatcher.tabular.table import Block, Table
+
+_SUMMARIES = ("total", "sum", "average", "mean", "max", "min", "合计", "总计", "平均")
+
+
+@dataclass
+class _Part:
+    """A sheet that holds a log."""
+
+    table: Table
+    times: TimeColumns
+    tags: Tags | None
+    layout: Layout | None  # a long log's is known only once all its tags are
+    notes: Notes
+
+
+def read_tables(
+    path: Path, request: Request, notes: Notes, progress: Progress
+) -> tuple[Readings, Layout]:
+    """Readings in order of time, and what their columns mean."""
+    parts = _find_parts(path, request, notes)
+    first = parts[0]
+    sources = first.layout.columns if first.layout else first.tags.values if first.tags else []
+    readings, stamps, codes = _read_parts(parts, list(dict.fromkeys(sources)), progress)
+    _set_times(readings, stamps, first.times, request, notes)
+    timed = np.isfinite(readings.time_s)
+    readings.keep(timed)
+    codes, written_s = codes[timed], stamps["offset_s"][timed]
+    del stamps
+    wide = first.tags.columns(np.unique(codes).tolist()) if first.tags else {}
+    layout = first.layout or find_layout(list(wide), request, notes)
+    keys = readings.places // PART
+    wanted = np.unique(keys) if first.layout else {wide[column][0] for column in layout.columns}
+    groups = {int(key): np.flatnonzero((codes if wide else keys) == key) for key in wanted}
+    groups = dict(
+        zip(groups, oldest_first(readings.time_s, [*groups.values()], notes), strict=True)
+    )
+    if first.times.columns:
+        apply_zone(readings, written_s, [*groups.values()], request.options.time_zone, notes)
+    if first.layout:
+        readings.keep(_joined([*groups.values()], readings, notes))
+        put_in_order(readings, notes)
+    else:
+        readings = merge(
+            {c: _series(readings, groups[wide[c][0]], wide[c][1], notes) for c in layout.columns}
+        )
+    others = wide or [c for c in first.table.columns if c not in first.times.columns]
+    if unused := [c for c in others if c not in layout.columns and (c.header or c.numeric)]:
+        notes.add(f"Not used: {listed(unused)}.")
+    return readings, replace(layout, power_unit=first.table.title_power_unit)
+
+
+def _find_parts(path: Path, request: Request, notes: Notes) -> list[_Part]:
+    options = request.options
+    words = [*vocabulary.ALL, *request.unit_ids, *options.unit_columns, options.load_column or ""]
+    sheets = open_sheets(
+        path, sheet=options.sheet, encoding=options.encoding, decimal=options.decimal, words=words
+    )
+    parts, errors = [], {}
+    for sheet in sheets:
+        try:
+            parts.append(_part(sheet, request))
+        except InputError as error:
+            errors[quoted(sheet.name)] = str(error)
+    if not parts:
+        problems = {text: name for name, text in reversed(errors.items())}
+        named = [f"sheet {name}: {text}" for text, name in reversed(problems.items())]
+        raise InputError(
+            "\n".join(named[:5] if len(problems) > 1 else problems) or "it has no sheet"
+        )
+    parts = [part for part in parts if part.times.columns] or parts
+    notes.parts = names = [quoted(part.table.sheet.name) for part in parts]
+    shapes = {tuple(replace(c, numeric=True) for c in part.table.columns) for part in parts}
+    if len(parts) > 1 and (len(shapes) > 1 or not parts[0].times.columns):
+        raise InputError(f"sheets {listed(names)} each hold a log; choose with --sheet")
+    _describe(parts[0], names, notes)
+    if others := [quoted(sheet.name) for sheet in sheets if quoted(sheet.name) not in names]:
+        notes.add(f"Sheets not read: {listed(others)}; --sheet chooses one.")
+    return parts
+
+
+def _part(sheet: Sheet, request: Request) -> _Part:
+    options, notes = request.options, Notes()
+    table = Table(sheet, options.decimal)
+    times = find_time_columns(table, options.time_columns)
+    tags = find_tags(table, times.columns, options.tag_column)
+    if not times.columns and (tags or not (options.time_step_s or request.discharge)):
+        raise InputError(
+            "found no column of times; name it with --time-column, "
+            "or give the time between rows, as in --time-step 1h"
+        )
+    rest = [column for column in table.columns if column not in times.columns]
+    rest = [c for c in rest if not vocabulary.is_only(c, f"{vocabulary.TIME} {vocabulary.DATE}")]
+    return _Part(table, times, tags, None if tags else find_layout(rest, request, notes), notes)
+
+
+def _describe(part: _Part, names: Sequence[str], notes: Notes) -> None:
+    table = part.table
+    sheets = f", sheet{'s' * (len(names) > 1)} {listed(names)}" if table.sheet.name else ""
+    header = f"the header on line {table.header_line}" if table.header_line else "no header"
+    notes.add(f"The file is {table.sheet.form}{sheets}; it has {header}.")
+    if part.times.columns:
+        notes.add(f"Time: {' and '.join(map(str, part.times.columns))}.")
+    if part.tags:
+        notes.add(f"Each row is a reading of the tag in {part.tags.column}, held until its next.")
+    notes.sentences += part.notes.sentences
+
+
+def _read_parts(
+    parts: Sequence[_Part], columns: Sequence[Column], progress: Progress
+) -> tuple[Readings, Stamps, NDArray[np.int32]]:
+    chunks: dict[object, list[NDArray[Any]]] = defaultdict(list)
+    tags, count = parts[0].tags, 0
+    for index, part in enumerate(parts):
+        table, quality = part.table, quality_columns(part.table)
+        flags = {column.index: flag for column, flag in quality.items()}
+        with naming(table.sheet.name and f"sheet {quoted(table.sheet.name)}"):
+            for block in table.blocks(
+                lambda done, index=index: progress((index + done) / len(parts))
+            ):  # type: ignore[misc]
+                count += len(block.lines)
+                check_size(count, len(columns))
+                stamps = _stamps(part, block)
+                chunks["stamps"].append(stamps)
+                chunks["places"].append(index * PART + block.lines)
+                chunks["codes"].append(
+                    tags.read(block) if tags else np.zeros(len(stamps), np.int32)
+                )
+                for column in columns:
+                    values = table.numbers(block, column)
+                    if column.index in flags:
+                        values[flagged_bad(table, block, flags[column.index])] = np.nan
+                    chunks[column].append(values)
+    whole = {key: np.concatenate(chunks.pop(key)) for key in list(chunks)}
+    values_by_column = {column: whole[column] for column in columns}
+    return Readings(np.empty(0), whole["places"], values_by_column), whole["stamps"], whole["codes"]
+
+
+def _stamps(part: _Part, block: Block) -> Stamps:
+    if part.times.columns:
+        stamps = part.times.read(block)
+    else:
+        stamps = blank_stamps(len(block.lines))
+        summary = [
+            isinstance(c, str) and c.strip().lower().startswith(_SUMMARIES) for c in block.cells[0]
+        ]
+        stamps["form"] = np.where(summary, Form.UNREADABLE, Form.BLANK)
+    headers = [column.header for column in part.table.columns]
+    for row in np.flatnonzero(stamps["form"] == Form.UNREADABLE)[:100]:
+        texts = [clean(cells[row]) for cells in block.cells]
+        if texts != headers and sorted(texts) == sorted(headers):
+            problem = f"line {block.lines[row]} is a new header with the columns in another order"
+            raise InputError(f"{problem}; split the file there")
+    return stamps
+
+
+def _set_times(
+    readings: Readings, stamps: Stamps, times: TimeColumns, request: Request, notes: Notes
+) -> None:
+    options = request.options
+    if not times.columns:
+        notes.add("The log has no times; its rows are taken in order, from 1970-01-01.")
+        rows = stamps["form"] == Form.BLANK
+        readings.time_s = np.where(
+            rows, (np.cumsum(rows) - 1) * (options.time_step_s or 3600.0), np.nan
+        )
+    else:
+        readings.time_s = to_seconds(stamps, readings.places, times.unit, options.date_order, notes)
+    timeless = np.isnan(readings.time_s)
+    lost = timeless & np.any([np.isfinite(series) for series in readings.values.values()], axis=0)
+    if timeless.all() or lost.sum() > max(3, len(readings) / 5) or lost.mean() > 0.5:
+        flag = "--date-order" if options.date_order else "--time-column"
+        raise InputError(
+            f"{notes.where(readings.places[timeless])}: no time can be read in "
+            f"{listed(times.columns)}; write times as 2024-01-31 13:00, or check {flag}"
+        )
+    notes.rows("Left out {rows} without a time ({where}).", readings.places[timeless])
+
+
+def _joined(groups: list[Rows], readings: Readings, notes: Notes) -> Rows:
+    """Sheets with the same columns are one log if each carries on where another ends."""
+    groups.sort(key=lambda rows: readings.time_s[rows].min())
+    for earlier, later in pairwise(groups):
+        if readings.time_s[later].min() < readings.time_s[earlier].max():
+            raise InputError(f"sheets {listed(notes.parts)} overlap in time; choose with --sheet")
+    return np.concatenate(groups)
+
+
+def _series(readings: Readings, rows: Rows, source: Column, notes: Notes) -> Readings:
+    series = Readings(
+        readings.time_s[rows], readings.places[rows], {source: readings.values[source][rows]}
+    )
+    put_in_order(series, notes)
+    return series

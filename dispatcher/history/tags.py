@@ -1,0 +1,149 @@
+"""Long logs, where each row is one reading of one tag, and columns that flag bad readings."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dispatcher.errors import InputError
+from dispatcher.history import vocabulary
+from dispatcher.history.options import is_none
+from dispatcher.history.readings import Mask, Readings, check_size
+from dispatcher.tabular.cells import Cell, clean
+from dispatcher.tabular.labels import Column, find_column, known_unit, split_header
+from dispatcher.tabular.table import Block, Table
+
+MAX_TAGS = 5000
+
+_BAD = re.compile(
+    r"bad|uncertain|invalid|questionable|suspect|stale|i/o|comm|time ?out|坏|无效", re.I
+)
+_OPC_GOOD = 192
+
+
+@dataclass
+class Tags:
+    """Numbers the tags of a long log as they appear."""
+
+    column: Column
+    values: Sequence[Column]
+    measure: Column | None  # where each row gives its unit of measure
+    codes: dict[tuple[str, str], int] = field(default_factory=dict)
+
+    def read(self, block: Block) -> NDArray[np.int32]:
+        tags = block.cells[self.column.index]
+        units = block.cells[self.measure.index] if self.measure else [""] * len(tags)
+        pairs = list(zip(tags, units, strict=True))
+        known = {pair: self._code(*pair) for pair in dict.fromkeys(pairs)}
+        if len(self.codes) > MAX_TAGS:
+            problem = f"{self.column} holds over {MAX_TAGS:,} tags"
+            raise InputError(f"{problem}; export fewer, or name another with --tag-column")
+        return np.fromiter(map(known.__getitem__, pairs), np.int32, len(pairs))
+
+    def _code(self, tag: Cell, unit: Cell) -> int:
+        name, measure = clean(tag), known_unit(clean(unit))
+        # A bad reading often comes without its unit.
+        for key in [key for key in self.codes if key[0] == name and not (key[1] and measure)][:1]:
+            self.codes[name, key[1] or measure] = self.codes.pop(key)
+            return self.codes[name, key[1] or measure]
+        return self.codes.setdefault((name, measure), len(self.codes))
+
+    def columns(self, codes: Sequence[int]) -> dict[Column, tuple[int, Column]]:
+        """The columns of the same log in wide form, each with its tag and its source."""
+        names = {code: key for key, code in self.codes.items()}
+        wide: dict[Column, tuple[int, Column]] = {}
+        for code in codes:
+            tag, measure = names[code]
+            tag = f"{self.column.header} {tag}".strip() if tag.isdecimal() else tag
+            for source in self.values:
+                header = tag if len(self.values) == 1 else f"{tag} {source.header}"
+                unit = measure or split_header(tag)[1] or source.unit
+                wide[Column(len(wide), header, unit)] = code, source
+        return wide
+
+
+def find_tags(table: Table, times: Sequence[Column], name: str | None) -> Tags | None:
+    if is_none(name):
+        return None
+    rest = [column for column in table.columns if column not in times]
+    measures = [column for column in rest if _holds_units(table, column)]
+    rest = [c for c in rest if c not in measures and not _is_quality(c)]
+    values = [column for column in rest if vocabulary.is_only(column, vocabulary.VALUE)]
+    if name:
+        tag: Column | None = find_column(table.columns, name, "--tag-column")
+    else:
+        tag = _tag_column(table, times, rest, bool(values))
+    if tag is None:
+        return None
+    values = values or [column for column in rest if column.numeric and column != tag]
+    if not values:
+        raise InputError(f"no column of numbers stands beside the tags in {tag}")
+    return Tags(tag, values, next(iter(measures), None))
+
+
+def _tag_column(
+    table: Table, times: Sequence[Column], rest: Sequence[Column], has_value: bool
+) -> Column | None:
+    cells = table.sample.cells
+    stamps = list(zip(*(cells[column.index] for column in times), strict=True))
+    words = f"{vocabulary.TAG} {vocabulary.UNIT} no number"
+    ranks = {}
+    for column in rest:
+        named = vocabulary.is_only(column, words) and column.words not in (("no",), ("g",), ("u",))
+        tags = cells[column.index]
+        if not stamps or not all(map(clean, tags[:3])) or (column.numeric and not named):
+            continue
+        pairs = len(set(zip(stamps, tags, strict=True)))
+        splits = pairs >= 1.5 * len(set(stamps)) and 2 * len(set(tags)) <= max(len(tags), 10)
+        # A log sorted by tag shows just one in its first rows.
+        if splits or (not column.numeric and (named or (has_value and len(rest) == 2))):
+            ranks[column] = (splits, pairs, named and not column.numeric)
+    best = max(ranks, key=ranks.__getitem__, default=None)
+    wide = sum(column.numeric for column in rest) > 3 and not has_value
+    return None if best is None or (wide and not ranks[best][0]) else best
+
+
+def _holds_units(table: Table, column: Column) -> bool:
+    texts = set(map(clean, table.sample.cells[column.index])) - {""}
+    named = vocabulary.is_only(column, f"{vocabulary.MEASURE} eng engineering measure")
+    return named and any(map(known_unit, texts))
+
+
+def _is_quality(column: Column) -> bool:
+    return column.mentions(vocabulary.QUALITY)
+
+
+def quality_columns(table: Table) -> dict[Column, Column]:
+    """For each column, the one that flags its readings: the only one, or the next on the right."""
+    flags = [column for column in table.columns if _is_quality(column)]
+    if len(flags) == 1 and vocabulary.is_only(flags[0], f"{vocabulary.QUALITY} data flag code"):
+        return dict.fromkeys(table.columns, flags[0])
+    return {table.columns[flag.index - 1]: flag for flag in flags if flag.index}
+
+
+def flagged_bad(table: Table, block: Block, flag: Column) -> Mask:
+    cells = block.cells[flag.index]
+    coded = str(_OPC_GOOD) in map(clean, set(table.sample.cells[flag.index]))
+    bad = {}
+    for cell in set(cells):
+        text = clean(cell)
+        bad[cell] = (
+            int(text[:9]) < _OPC_GOOD if coded and text.isdecimal() else bool(_BAD.match(text))
+        )
+    return np.fromiter(map(bad.__getitem__, cells), np.bool_, len(cells))
+
+
+def merge(series: dict[Column, Readings]) -> Readings:
+    """One row for every time at which any tag reports. A tag holds its value until its next."""
+    time_s, first = np.unique(
+        np.concatenate([s.time_s for s in series.values()]), return_index=True
+    )
+    check_size(len(time_s), len(series))
+    places = np.concatenate([entry.places for entry in series.values()])[first]
+    values = {}
+    for column, entry in series.items():
+        (own,) = entry.values.values()
+        values[column] = np.append(np.nan, own)[np.searchsorted(entry.time_s, time_s, side="right")]
+    return Readings(time_s, places, values)

@@ -1,0 +1,78 @@
+"""The words by which headers are recognised, and the quantity that a header names."""
+
+from enum import Enum
+
+from dispatcher.plant.curve_files import FLOW_WORDS, HEAD_WORDS, POWER_WORDS
+from dispatcher.tabular.labels import FLOW_UNITS, LENGTH_UNITS, POWER_UNITS, Column, fold
+
+TIME = "time timestamp stamp datetime ts t epoch unix elapsed seconds zeit temps tiempo 时间 時間 时刻 время"
+DATE = "date datum fecha data 日期 дата"
+YEAR = "year yr annee jahr ano 年"
+MONTH = "month mois monat mes 月"
+DAY = "day jour tag dia 日"
+HOUR = "hour hr he heure stunde hora 时 小时"
+MINUTE = "minute minutes min minuto 分 分钟"
+
+UNIT = "unit u g gen generator machine turbine group groupe gruppe maschine unidad unidade ug 机组 機組 号机 агрегат"
+TOTAL = (
+    "load total tot sum demand setpoint plant station hydro charge last summe gesamt carga "
+    "负荷 負荷 負載 全厂 总 總 合计 нагрузка всего"
+)
+UPPER = (
+    "forebay headwater headpond upstream upper reservoir amont oberwasser montante 上游 库水位 坝前"
+)
+LOWER = "tail tailwater tailrace tailbay downstream lower aval elav unterwasser jusante 下游 尾水"
+TAG = "tag tagname name point signal variable parameter item channel metric series duid id 测点 点名 标签"
+VALUE = "value val reading wert valeur valor 值 数值 значение"
+MEASURE = "unit units uom eu engunits einheit unite 单位 單位"
+QUALITY = "quality qual status 质量"
+# Numbers that stand beside power in logs, and must never be taken for it.
+OTHER = (
+    "temp temperature freq frequency price cost voltage current speed reactive mvar energy "
+    "efficiency opening gate vane pressure vibration level elevation status state quality "
+    "index row id count wind solar thermal nuclear coal gas interchange forecast capacity "
+    "max min limit available reserve factor spill inflow rain rainfall unnamed "
+    "温度 频率 电压 电流 无功 电量 开度 水位 状态 序号"
+)
+
+ALL = " ".join(
+    [TIME, DATE, UNIT, TOTAL, UPPER, LOWER, TAG, VALUE, POWER_WORDS, FLOW_WORDS, HEAD_WORDS]
+).split()
+
+
+class Quantity(Enum):
+    POWER = "power"
+    UNKNOWN = "unknown"  # it may be power
+    DISCHARGE = "discharge"
+    HEAD = "head"
+    UPPER = "upper level"
+    LOWER = "lower level"
+    OTHER = "other"
+
+
+def quantity_of(column: Column) -> Quantity:
+    """The unit of measure decides if there is one, and else the words."""
+    if column.unit in POWER_UNITS:
+        return Quantity.POWER
+    if column.unit in FLOW_UNITS:
+        return Quantity.DISCHARGE
+    if column.unit and column.unit not in LENGTH_UNITS:
+        return Quantity.OTHER
+    other, flow = column.mentions(OTHER), column.mentions(FLOW_WORDS)
+    if column.mentions(HEAD_WORDS) and not column.mentions("level elevation loss water pond"):
+        return Quantity.HEAD
+    level = column.unit or column.mentions("level elevation niv niveau nivel cota 水位")
+    for quantity, words in ((Quantity.UPPER, UPPER), (Quantity.LOWER, LOWER)):
+        if column.mentions(words) and not flow and (level or is_only(column, f"{words} water")):
+            return quantity
+    if column.unit or other:
+        return Quantity.OTHER
+    if flow:
+        return Quantity.DISCHARGE
+    return Quantity.POWER if column.mentions(POWER_WORDS) else Quantity.UNKNOWN
+
+
+def is_only(column: Column, vocabulary: str) -> bool:
+    """Whether a header consists of these words, as "Hour ending" does and "Run hours" does not."""
+    words = set(column.words) - {"utc", "local", "of", "ending", "beginning", "in"}
+    return bool(words) and words <= set(fold(vocabulary).split())

@@ -1,0 +1,132 @@
+"""Column headers: their words, their units of measure, and how a user names one."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from dispatcher.errors import InputError
+
+# Each unit's size in MW, m³/s or m.
+POWER_UNITS = {"W": 1e-6, "kW": 1e-3, "万kW": 10.0, "MW": 1.0, "GW": 1e3}
+FLOW_UNITS = {"m³/s": 1.0, "m³/h": 1 / 3600, "l/s": 1e-3, "cfs": 0.3048**3, "kcfs": 304.8**3 / 1e6}
+LENGTH_UNITS = {"m": 1.0, "ft": 0.3048}
+
+_SPELLINGS = {
+    "W": "w watt watts вт",
+    "kW": "kw kilowatt kilowatts 千瓦 квт",
+    "万kW": "万kw 万千瓦",
+    "MW": "mw mwe megawatt megawatts 兆瓦 мвт",
+    "GW": "gw gigawatt gigawatts",
+    "m³/s": "m3/s m3s m^3/s m3/sec m3s-1 m?/s cms cumec cumecs 立方米/秒 м3/с",
+    "m³/h": "m3/h m3h m^3/h",
+    "l/s": "l/s",
+    "cfs": "cfs ft3/s cusec cusecs",
+    "kcfs": "kcfs",
+    "m": "m metre metres meter meters masl 米 м",
+    "ft": "ft feet",
+    "%": "% pct percent",
+    "s": "s sec secs second seconds 秒",
+    "ms": "ms",
+    "min": "min mins minute minutes",
+    "h": "h hr hour hours",
+    **{unit: unit.lower() for unit in ("MWh", "kWh", "GWh", "Mvar", "kvar", "MVA", "kVA", "kV")},
+    **{unit: unit.lower() for unit in ("Hz", "rpm", "°C", "bar", "kPa", "pu", "mm", "m3", "hm3")},
+}
+_UNITS = {text: unit for unit, texts in _SPELLINGS.items() for text in texts.split()}
+# Outside brackets these are more likely a part of the name, as in "Unit W" or "P min".
+_WORDS_TOO = {"w", "h", "min", "hour", "minute", "second", "bar", "m3", "meter"}
+
+
+def fold(text: str) -> str:
+    """Lower case, without accents."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def words_of(text: str) -> tuple[str, ...]:
+    """Split "GHY.Unit01_ActivePower" into ghy, unit, 1, active, power."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
+    words = re.findall(r"[0-9]+|[a-z]+|[^\W\da-z_]+", fold(spaced))
+    return tuple(word.lstrip("0") or "0" for word in words)
+
+
+def known_unit(text: str) -> str:
+    """The usual spelling of a unit of measure, or "" if it is not one."""
+    return _UNITS.get(fold(text).replace(" ", "").strip("()[]"), "")
+
+
+def split_header(header: str) -> tuple[str, str]:
+    """The name and the unit in "Load (kW)", "load_kw", "P/kW", "kW load" and the like."""
+    for match in re.finditer(r"[(\[]([^)\]]*)[)\]]", header):
+        for part in (match[1], *re.split(r"[;, ]", match[1])):
+            if unit := known_unit(part):
+                rest = match[1].replace(part, "", 1)
+                return f"{header[: match.start()]} {rest} {header[match.end() :]}".strip(), unit
+    spaced = re.sub(r"(?<=[a-z\d]{2})(?=k?W$|[KMG][Ww]$)|(?<=[^\0-~万])(?=[kMG]W$)", " ", header)
+    spaced = re.sub(r"(?i)m3_(?:per_)?s\b", "m3s", spaced)
+    for separators in (r"[\s_,.:-]+", r"[\s_,.:/-]+"):
+        parts = re.split(separators, spaced)
+        for index in reversed(range(len(parts))):
+            word = parts[index].lower()
+            if word == "w" and spaced.lower().endswith(("_w", "/w", "in w")):
+                word = "watt"
+            last = index == len(parts) - 1 > 0
+            if (unit := known_unit(word)) and word not in _WORDS_TOO and (last or len(word) > 1):
+                return " ".join(parts[:index] + parts[index + 1 :]), unit
+    return header, ""
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    header: str = ""
+    unit: str = ""
+    numeric: bool = True  # whether its first rows hold any number
+
+    @cached_property
+    def words(self) -> tuple[str, ...]:
+        """The words of the header, less its unit."""
+        return words_of(split_header(self.header)[0])
+
+    def mentions(self, vocabulary: str) -> bool:
+        """Whether the header has one of these words. Words beyond ASCII match inside others."""
+        terms = fold(vocabulary).split()
+        text = " ".join(self.words)
+        return any(term in self.words if term.isascii() else term in text for term in terms)
+
+    def __str__(self) -> str:
+        return quoted(self.header) if self.header else f"column {self.index + 1}"
+
+
+def quoted(text: str) -> str:
+    return f'"{text}"' if len(text) <= 60 else f'"{text[:57]}..."'
+
+
+def listed(items: Sequence[object], limit: int = 12) -> str:
+    more = f" and {len(items) - limit:,} more" if len(items) > limit else ""
+    return ", ".join(map(str, items[:limit])) + more
+
+
+def find_column(columns: Sequence[Column], name: str, flag: str) -> Column:
+    """The column with this header, else this number, else this part in its header."""
+    words = words_of(name)
+    for matches in (
+        [column for column in columns if column.header == name],
+        [column for column in columns if words and words_of(column.header) == words],
+        [column for column in columns if words and column.words == words],
+        [column for column in columns if str(column.index + 1) == name],
+        [column for column in columns if contains(words_of(column.header), words)],
+        [column for column in columns if name and fold(name) in fold(column.header)],
+    ):
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            found = listed([f"{column.index + 1} {column}" for column in matches])
+            raise InputError(f"{flag} {name} fits several columns; give a number: {found}")
+    raise InputError(f"{flag} {name}: no such column among {listed(columns, 30)}")
+
+
+def contains(words: Sequence[str], part: Sequence[str]) -> bool:
+    return bool(part) and f" {' '.join(part)} " in f" {' '.join(words)} "
