@@ -51,7 +51,7 @@ def session_options(will: Outgoing | None, identifier: str | None = None) -> dic
     }
 
 
-def explain_failure(error: Exception, mqtt: MqttSection) -> str:
+def explain_failure(error: BaseException, mqtt: MqttSection) -> str:
     """A sentence on why connecting failed, and what to check."""
     broker = f"the broker at {mqtt.host}:{mqtt.port}"
     if isinstance(error, aiomqtt.MqttCodeError) and error.rc in _REFUSED_LOGIN:

@@ -1,0 +1,116 @@
+"""Builds tables in a thread, one at a time, and keeps the most recently used.
+
+There is no queue. The controller steps after each build and asks again for whatever it still
+lacks, so a table that is no longer wanted is never built.
+"""
+
+import asyncio
+from collections import OrderedDict
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import structlog
+
+from dispatcher.control.policies.base import Planner
+from dispatcher.control.policies.registry import make_planner
+from dispatcher.daemon.clock import steady_s
+from dispatcher.optimize.store import load_or_sweep
+from dispatcher.optimize.sweep import sweep
+from dispatcher.plant.model import Plant
+from dispatcher.plant.sections.document import Settings
+
+log = structlog.get_logger()
+
+MAX_TABLES = 32
+MAX_BYTES = 200_000_000
+MIN_TABLES = 3  # one step may need this many; evicting them would rebuild for ever
+RETRY_S = 60.0
+
+
+class _Failure(NamedTuple):
+    text: str
+    at_s: float
+
+
+class _Stopped(Exception):
+    """Ends a sweep from within its progress callback."""
+
+
+class Tables:
+    """The controller's `Planners`. Use it from the event loop."""
+
+    def __init__(self, settings: Settings, on_done: Callable[[], None]) -> None:
+        self._settings = settings
+        self._on_done = on_done
+        self._planners: OrderedDict[Plant, Planner] = OrderedDict()
+        self._failures: dict[Plant, _Failure] = {}
+        self._stopped = False
+        self.building = False
+        self.fraction = 0.0  # of the sweep under way
+
+    def __call__(self, plant: Plant) -> Planner | None:
+        if planner := self._planners.get(plant):
+            self._planners.move_to_end(plant)
+            return planner
+        failure = self._failures.get(plant)
+        if not self.building and (failure is None or steady_s() - failure.at_s >= RETRY_S):
+            self._start(plant, stored=False).add_done_callback(partial(self._report, plant))
+        return None
+
+    def prepare(self, plant: Plant) -> asyncio.Future[Planner]:
+        """Build the first table. It alone is kept on disk: the variants are without number."""
+        return self._start(plant, stored=True)
+
+    def stop(self) -> None:
+        self._stopped = True
+
+    @property
+    def problem(self) -> str | None:
+        """Why a table that was wanted lately could not be built."""
+        lately_s = steady_s() - 3 * RETRY_S
+        return next((text for text, at_s in self._failures.values() if at_s > lately_s), None)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(planner.table.nbytes for planner in self._planners.values())
+
+    def __len__(self) -> int:
+        return len(self._planners)
+
+    def _start(self, plant: Plant, *, stored: bool) -> asyncio.Future[Planner]:
+        self.building, self.fraction = True, 0.0
+        build = asyncio.get_running_loop().run_in_executor(None, self._build, plant, stored)
+        build.add_done_callback(partial(self._keep, plant))
+        return build
+
+    def _build(self, plant: Plant, stored: bool) -> Planner:
+        if stored:
+            table = load_or_sweep(plant, self._settings.storage.dir, self._progress)
+        else:
+            table = sweep(plant, self._progress)
+        return make_planner(table, self._settings.policy)
+
+    def _progress(self, fraction: float) -> None:
+        if self._stopped:
+            raise _Stopped
+        self.fraction = fraction
+
+    def _keep(self, plant: Plant, build: asyncio.Future[Planner]) -> None:
+        self.building = False
+        self._failures.pop(plant, None)
+        if not build.cancelled() and build.exception() is None:
+            self._planners[plant] = build.result()
+        while len(self) > MAX_TABLES or (len(self) > MIN_TABLES and self.nbytes > MAX_BYTES):
+            self._planners.popitem(last=False)
+
+    def _report(self, plant: Plant, build: asyncio.Future[Planner]) -> None:
+        if self._stopped:
+            return
+        if error := build.exception():
+            log.error("table build failed", head_m=plant.head_m, exc_info=error)
+            text = f"A table could not be built: {str(error) or type(error).__name__}."
+            self._failures[plant] = _Failure(text, steady_s())
+            if len(self._failures) > MAX_TABLES:
+                del self._failures[next(iter(self._failures))]
+        self._on_done()
