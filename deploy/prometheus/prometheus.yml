@@ -1,0 +1,13 @@
+global:
+  # A unit can cross a zone in 20 s. If you change this, change timeInterval in Grafana's source.
+  scrape_interval: 5s
+  evaluation_interval: 15s
+
+rule_files:
+  - alerts.yml
+
+scrape_configs:
+  - job_name: dispatcher # the alert DispatcherDown looks for this name
+    static_configs:
+      - targets:
+          - dispatcher:9464 # one line per plant
