@@ -7,6 +7,7 @@ float64. They are scaled integers in all but type, which leaves infinity for "no
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,13 +43,18 @@ class UnitGrid:
 @dataclass(frozen=True, eq=False)
 class Grid:
     units: tuple[UnitGrid, ...]
-    dust: float  # costs this close differ by rounding alone
-    rounding: float  # the same for the totals of whole splits
+    quantum: float  # every cost is a whole multiple of this
+    dust: float  # costs this close are the same to a search
 
-    @property
+    @cached_property
+    def rounding(self) -> float:
+        """The most by which rounding parts the totals of two splits that truly tie."""
+        return 4 * len(self.units) * self.quantum
+
+    @cached_property
     def tie(self) -> float:
         """A split is optimal if its total is within this of the least."""
-        return max(TIE + self.dust, 2 * self.rounding)
+        return max(TIE, 2 * self.rounding) + self.dust
 
 
 def to_mw(steps: int, step_mw: float) -> float:
@@ -100,7 +106,7 @@ def discretize(plant: Plant) -> Grid:
         costs = np.round(costs / quantum) * quantum
         grids[unit] = UnitGrid(costs, _spans(unit, plant.step_mw, costs, dust))
         costs.flags.writeable = grids[unit].spans.flags.writeable = False
-    return Grid(tuple(grids[unit] for unit in units), dust, dust + 2 * len(units) * quantum)
+    return Grid(tuple(grids[unit] for unit in units), quantum, dust)
 
 
 def margins(costs: Floats, at: NDArray[np.int64]) -> tuple[Floats, Floats]:

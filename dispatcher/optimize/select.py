@@ -42,7 +42,7 @@ def choose(
     A load that the plant cannot hold gets the nearest total. Another total within the tolerance
     of the load is taken only if one of its optima saves a crossing, start or stop; the one that
     misses least, and the lower of two. Of equal moves, the one whose crossings, starts and stops
-    fall on the least worn units wins, and then the one that gives the last units least.
+    fall on the least worn units wins; then less water; then less for the last units.
     """
     if not tolerance_mw >= 0:
         raise InputError(f"a load tolerance must be 0 MW or more, not {tolerance_mw}")
@@ -120,10 +120,12 @@ def _search(
     """
     grid = table.grid
     found = _walk(table, totals, states, events_to_beat, (grid.tie, grid.dust, grid.dust))
-    # Curves that almost tie everywhere would take too long. Keep to the true ties then.
-    return found or _walk(
-        table, totals, states, events_to_beat, (grid.rounding, grid.rounding, grid.dust)
-    )  # type: ignore[return-value]
+    if found is None:
+        # Curves that almost tie everywhere would take too long. Keep to the true ties then.
+        exact = grid.rounding + grid.dust
+        found = _walk(table, totals, states, events_to_beat, (exact, exact, grid.dust))
+    assert found is not None
+    return found
 
 
 def _walk(
@@ -155,7 +157,7 @@ def _walk(
         if not len(labels):
             return (events_to_beat, []) if complete else None
         layers.append(labels)
-    rest, parent, _, events, *_ = min(layers.pop().tolist(), key=lambda label: label[3:])
+    rest, parent, _, events, *_ = min(layers.pop().tolist(), key=lambda x: (x[3:], x[2]))
     outputs = []
     for labels in reversed(layers):
         before, parent, *_ = labels.item(parent)

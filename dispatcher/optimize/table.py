@@ -66,6 +66,12 @@ class Table:
         """The least discharge at a total in steps, without rounding dust."""
         return round(float(self.stages[0][total]), 8)
 
+    def budget(self, within_m3s: float) -> float:
+        """The slack of the splits that lie within a margin of the optimum."""
+        if not 0 <= within_m3s < np.inf:
+            raise InputError(f"a margin must be a number from 0 up, not {within_m3s:g}")
+        return within_m3s + self.grid.tie
+
     def slacks(self, position: int, rest: int) -> tuple[int, Floats]:
         """The arcs from a node: the highest output, and the slack of each from there down."""
         costs, later = self.grid.units[position].costs, self.stages[position + 1]

@@ -112,7 +112,7 @@ def extend(  # noqa: C901
         least_up, most_down = min(least_up, ups[index]), max(most_down, downs[index])
         near_ties |= labels[index].slack > blur
 
-    used = arcs = np.int64(0)
+    used = arcs = len(pool[:0])  # not a literal, or numba compiles _offer twice
     for half in range(2 * len(spans)):
         span, rising = spans[half // 2], half % 2
         low = max(span.low, now // FINE + 1) if rising else span.low

@@ -1,0 +1,1 @@
+"""Methods that check the table. They take the curves as continuous, and use no sweep."""
