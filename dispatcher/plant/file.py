@@ -19,6 +19,7 @@ from dispatcher.plant.heads import UnitDesign
 from dispatcher.plant.model import Plant
 from dispatcher.plant.problems import KeyProblem, describe
 from dispatcher.plant.sections.document import Settings
+from dispatcher.plant.tags.layout import build_layout
 
 MAX_FILE_BYTES = 20_000_000
 
@@ -118,6 +119,8 @@ def parse_plant(
         settings = _validate(document, path, environ or {})
         file = PlantFile(path, settings, build_designs(settings))
         _check_scales(file)
+        if settings.tags or settings.sparkplug:
+            build_layout(settings, file.rated_mw)
     except KeyProblem as problem:
         raise InputError(f"{path}: {problem}") from None
     return file

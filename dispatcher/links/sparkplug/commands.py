@@ -1,0 +1,32 @@
+"""Commands as metrics, with the aliases and datatypes of the birth."""
+
+from typing import Any
+
+from dispatcher.links.sparkplug.node import Birth
+from dispatcher.links.sparkplug.wire import INTEGERS, Metric, Payload, encode
+from dispatcher.plant.tags.checks import rounding_problem
+from dispatcher.plant.tags.model import RUN, SEQ, VALID_FOR, MetricTag
+
+
+def command_metric(tag: MetricTag, value: Any, birth: Birth, timestamp_ms: int) -> Metric:
+    declared = birth.by_name[tag.metric]
+    if tag.signal is SEQ and declared.datatype in INTEGERS:
+        value %= INTEGERS[declared.datatype].stop
+    name = tag.metric if declared.alias is None else None
+    # The datatype is optional in a command, but some nodes cannot decode one without it.
+    return Metric(name, tag.to_plant(value), declared.datatype, declared.alias, timestamp_ms)
+
+
+def write_problem(
+    tag: MetricTag, birth: Birth, rated_mw: float, step_mw: float, valid_for_s: float
+) -> str | None:
+    """Why a declared metric cannot take our commands."""
+    if birth.by_name[tag.metric].datatype in INTEGERS and not tag.whole_numbers_fit(step_mw):
+        return rounding_problem(tag, step_mw)
+    extremes = {RUN: (True, False), SEQ: (2**31,), VALID_FOR: (valid_for_s,)}
+    try:
+        values = extremes.get(tag.signal, (rated_mw,))
+        encode(Payload(0, [command_metric(tag, value, birth, 0) for value in values]))
+    except ValueError as error:
+        return f"{error}; check {tag.key}"
+    return None

@@ -1,0 +1,227 @@
+"""The latest value of every tag, and the rules by which tags become readings.
+
+- A reading is as old as its power. No other tag makes it fresher.
+- A value that is bad, unknown or too old is no value, and the one before it no longer holds.
+- A unit that lacks a mapped state, control or limit is counted but not commanded.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from dispatcher.control.inputs import (
+    Cause,
+    Mode,
+    Reading,
+    Refusal,
+    Sample,
+    Setpoint,
+    Source,
+    UnitState,
+)
+from dispatcher.links.dialect import Event, Measurement, Now, Telemetry
+from dispatcher.links.payloads import BadPayload
+from dispatcher.links.stamps import StampJudge
+from dispatcher.links.tags.orders import Orders
+from dispatcher.links.tags.values import convert
+from dispatcher.plant.tags.model import (
+    CONTROL,
+    FREQUENCY,
+    HEAD,
+    LOAD,
+    MAX_POWER,
+    MODE,
+    POWER,
+    STATE,
+    Layout,
+    Signal,
+    Tag,
+)
+
+SOURCES = {
+    LOAD: Source.SETPOINT,
+    MODE: Source.MODE,
+    HEAD: Source.HEAD,
+    FREQUENCY: Source.FREQUENCY,
+}
+
+
+@dataclass(slots=True)
+class Slot:
+    value: Any = None
+    at_s: float = -math.inf  # when that value was last known to hold
+    heard: bool = False
+    cause: Cause | None = None  # set while the latest message was refused
+    note: str | None = None  # why there is no value, or what is wrong with it
+
+
+class Board:
+    """Call `take`, `refuse` and the like for each tag in a message, and then `flush`."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.slots: dict[Tag, Slot] = defaultdict(Slot)
+        self.orders = Orders()
+        self._units: dict[str, dict[Signal, Tag]] = defaultdict(dict)
+        for tag in layout.all_inputs:
+            if tag.unit_id and tag not in layout.native:
+                self._units[tag.unit_id][tag.signal] = tag
+        self._stamps = StampJudge()
+        self._changed: dict[Tag, None] = {}
+        self._events: list[Event] = []
+        self._resumed_s: dict[str, float] = {}
+
+    def reset(self) -> None:
+        self.slots.clear()
+        self._changed.clear()
+
+    def take(
+        self,
+        tag: Tag,
+        raw: Any,
+        now: Now,
+        ts_s: float | None = None,
+        request_id: str | None = None,
+        *,
+        cyclic: bool = True,
+        found: bool = False,
+    ) -> None:
+        """A value has arrived. `found`: it stood there before we looked, so it is no order."""
+        try:
+            value = convert(tag, raw)
+        except BadPayload as bad:
+            return self.refuse(tag, bad, cyclic=cyclic)
+        late = None if ts_s is None else self._stamps.judge(tag, ts_s, now.wall_s, tag.timeout_s)
+        if tag.signal not in (LOAD, MODE):
+            if late:
+                return self.refuse(tag, BadPayload(*late), keep=late[0] is Cause.OUT_OF_ORDER)
+            return self.store(tag, value, now)
+        self.store(tag, value, now)
+        refusal = late and self._refusal(tag, BadPayload(*late))
+        if isinstance(value, str):
+            mode = Mode(value)
+            self._events += (
+                self.orders.mode(mode, refusal, found=found) if cyclic else [refusal or mode]
+            )
+        elif not found:
+            setpoint = Setpoint(value, request_id, ts_s, 0.0 if ts_s is None else now.wall_s - ts_s)
+            self._events += self.orders.load(setpoint, timely=not late) if cyclic else [setpoint]
+        elif not self.orders.holds_load(value):
+            note = f"{value:g} MW came in a birth, so it waits to be sent as data"
+            self.slots[tag].note = note
+            self._events.append(Refusal(Source.SETPOINT, Cause.RETAINED, note))
+        return None
+
+    def store(self, tag: Tag, value: Any, now: Now) -> None:
+        if tag.unit_id and tag.signal is POWER and not self._holds(tag, now):
+            self._resumed_s[tag.unit_id] = now.control_s
+        self.slots[tag] = Slot(value, now.control_s, heard=True)
+        self._changed[tag] = None
+
+    def differs(self, tag: Tag, raw: Any) -> bool:
+        """Whether this is a change from a known value."""
+        try:
+            return self.slots[tag].value not in (None, convert(tag, raw))
+        except BadPayload:
+            return False
+
+    def confirm(self, tag: Tag, now: Now) -> None:
+        """The value is known not to have changed."""
+        if (slot := self.slots[tag]).value is not None:
+            slot.at_s = now.control_s
+            self._changed[tag] = None
+
+    def refuse(self, tag: Tag, bad: BadPayload, *, keep: bool = False, cyclic: bool = True) -> None:
+        """`keep`: the message says nothing about the present, so the last value lives on."""
+        slot = self.slots[tag]
+        repeated = cyclic and tag.signal in (LOAD, MODE) and slot.cause is bad.cause
+        refusal = self._refusal(tag, bad)
+        # Once for a message, however many of a unit's tags it spoils.
+        if not repeated and not (keep and self._has_refused(refusal)):
+            self._events.append(refusal)
+        if not keep:
+            slot.value, slot.heard = None, True
+            self._changed[tag] = None
+
+    def lose(self, tag: Tag, why: str) -> None:
+        """The link knows that the value no longer holds."""
+        self.slots[tag] = Slot(heard=True, note=why)
+        self._changed[tag] = None
+
+    def omit(self, tag: Tag) -> None:
+        """An optional tag is not in use."""
+        self.slots.pop(tag, None)
+
+    def expire(self, now: Now) -> None:
+        """Have the next flush report the units whose details have grown too old."""
+        for tags in self._units.values():
+            if self._holds(tags[POWER], now) and self._lacking(tags, now):
+                self._changed[tags[POWER]] = None
+
+    def flush(self, now: Now) -> list[Event]:
+        events, self._events = self._events, []
+        changed, self._changed = self._changed, {}
+        for unit_id in dict.fromkeys(tag.unit_id for tag in changed if tag.unit_id):
+            events += self._telemetry(unit_id, now)
+        for tag in changed:
+            if tag.signal in (HEAD, FREQUENCY):
+                slot = self.slots[tag]
+                sample = None if slot.value is None else Sample(slot.value, slot.at_s)
+                events.append(Measurement("head" if tag.signal is HEAD else "frequency", sample))
+        return events
+
+    def _refusal(self, tag: Tag, bad: BadPayload) -> Refusal:
+        slot = self.slots[tag]
+        slot.cause, slot.note = bad.cause, str(bad)
+        source = SOURCES.get(tag.signal, Source.TELEMETRY)
+        return Refusal(source, bad.cause, f"{tag.signal.name} at {tag.place}: {bad}", tag.unit_id)
+
+    def _has_refused(self, new: Refusal) -> bool:
+        return any(
+            isinstance(old, Refusal) and old._replace(detail=new.detail) == new
+            for old in self._events
+        )
+
+    def _holds(self, tag: Tag, now: Now) -> bool:
+        slot = self.slots[tag]
+        return slot.value is not None and now.control_s - slot.at_s <= tag.timeout_s
+
+    def _lacking(self, tags: dict[Signal, Tag], now: Now) -> list[Tag]:
+        # An optional tag that has spoken is needed from then on: silence must not undo "manual".
+        return [
+            tag
+            for tag in tags.values()
+            if tag.signal.is_detail
+            and (tag.given or self.slots[tag].heard)
+            and not self._holds(tag, now)
+        ]
+
+    def _telemetry(self, unit_id: str, now: Now) -> Iterable[Telemetry]:
+        tags = self._units[unit_id]
+        power = self.slots[tags[POWER]]
+        if power.value is None:
+            return [Telemetry(unit_id, None)] if power.heard else []
+        lacking = self._lacking(tags, now)
+        # When messages begin, the rest of a unit's tags are probably just behind its power. To
+        # report it as out of reach at once would set the other units moving for nothing.
+        just_begun = now.control_s - self._resumed_s[unit_id] < tags[POWER].timeout_s
+        if just_begun and any(self._awaited(tag) for tag in lacking):
+            return []
+        state, control, max_mw = (
+            self.slots[tags[signal]].value if self._holds(tags[signal], now) else None
+            for signal in (STATE, CONTROL, MAX_POWER)
+        )
+        names = " and ".join(tag.signal.name for tag in lacking)
+        doubt = f"no good value of its {names}" if lacking else None
+        manual = control == "manual"
+        reading = Reading(
+            power.value, power.at_s, state and UnitState(state), manual, max_mw, doubt
+        )
+        return [Telemetry(unit_id, reading)]
+
+    def _awaited(self, tag: Tag) -> bool:
+        """Whether it is merely unheard or old, as opposed to reported bad."""
+        slot = self.slots[tag]
+        return not slot.heard or slot.value is not None

@@ -1,0 +1,1 @@
+"""Works out from [tags] and [sparkplug] where every input and output lies."""
