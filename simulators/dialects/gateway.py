@@ -1,0 +1,72 @@
+"""A gateway that publishes tags in plain MQTT, laid out as [tags] says."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+import structlog
+
+from dispatcher.links.dialect import Incoming, Outgoing
+from dispatcher.links.payloads import BadPayload
+from dispatcher.links.tags.dialect import find, payload_of
+from dispatcher.links.tags.values import parse_payload, write_stamp
+from dispatcher.plant.tags.model import JsonTag
+from dispatcher.plant.tags.paths import ABSENT, Document
+from simulators.dialects.values import Values
+from simulators.side import Demand, Snapshot
+from simulators.unit import Order
+
+log = structlog.get_logger()
+
+
+class Gateway:
+    def __init__(self, tags: Iterable[JsonTag], values: Values) -> None:
+        self._values = values
+        self._inputs: dict[str, list[JsonTag]] = defaultdict(list)
+        self._outputs: dict[str, list[JsonTag]] = defaultdict(list)
+        for tag in tags:
+            (self._outputs if tag.signal.is_output else self._inputs)[tag.topic].append(tag)
+
+    def begin(self, wall_s: float) -> Outgoing | None:
+        return None
+
+    def subscriptions(self) -> Sequence[str]:
+        return list(self._outputs)
+
+    def connected(self, state: Snapshot | Demand) -> Iterable[Outgoing]:
+        return ()
+
+    def report(self, state: Snapshot | Demand) -> Iterable[Outgoing]:
+        for topic, tags in self._inputs.items():
+            document = Document()
+            for tag in tags:
+                with suppress(ValueError):  # tags that share a place: the first one fills it
+                    self._put(document, tag, state)
+            if document.root is not ABSENT:
+                yield Outgoing(topic, payload_of(document))
+
+    def decode(self, message: Incoming, state: Snapshot | Demand) -> Iterable[Order | Outgoing]:
+        tags = self._outputs.get(message.topic)
+        if not tags or message.retained:
+            return ()
+        try:
+            document = Document(parse_payload(message.payload))
+        except BadPayload as bad:
+            log.warning("command ignored", topic=message.topic, problem=str(bad))
+            return ()
+        found = ((tag, find(tag, document)) for tag in tags)
+        return self._values.write((tag, raw) for tag, raw in found if raw is not ABSENT)
+
+    def _put(self, document: Document, tag: JsonTag, state: Snapshot | Demand) -> None:
+        if (value := self._values.read(tag, state)) is None:
+            return
+        if tag.bare and tag.topic != tag.native_topic and not (tag.quality or tag.needs_ts):
+            document.put((), value)
+            return
+        document.put(tag.path, value)
+        if tag.quality:
+            document.put(tag.quality, tag.good[0])
+        if tag.ts:
+            document.put(tag.ts, write_stamp(state.wall_s, "ms" if tag.needs_ts else "rfc3339"))
+        if tag.request_id and isinstance(state, Demand):
+            document.put(tag.request_id, state.request_id)
