@@ -1,0 +1,94 @@
+"""dispatcher replay"""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dispatcher.cli.common import (
+    HeadOption,
+    JsonOption,
+    PlantArgument,
+    StepOption,
+    print_json,
+    print_table,
+    progress,
+)
+from dispatcher.cli.log_options import with_log_options
+from dispatcher.errors import InputError
+from dispatcher.history.options import LogOptions
+from dispatcher.history.read import read_log
+from dispatcher.optimize.limits import require_fit
+from dispatcher.plant.file import PlantFile, read_plant_file
+from dispatcher.replay import summary
+from dispatcher.replay.result import POLICIES, Replay
+from dispatcher.replay.runner import check_policies, replay
+from dispatcher.replay.trace import write_trace
+
+
+@with_log_options
+def command(
+    plant_path: PlantArgument,
+    log_path: Annotated[
+        Path, typer.Argument(metavar="LOG", help="CSV, TSV, xlsx or xls, or the daemon's journal.")
+    ],
+    log_options: LogOptions,
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME,..", help=f"Only these of: {', '.join(POLICIES)}."),
+    ] = None,
+    step_mw: StepOption = None,
+    head_m: HeadOption = None,
+    trace: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write every unit's outputs.")
+    ] = None,
+    openmetrics: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write metrics for Prometheus to load.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run a log through the policies, and compare their water and wear."""
+    policies = [name.strip() for names in policy or POLICIES for name in names.split(",")]
+    check_policies(policies)
+    _check_outputs([trace, openmetrics], inputs=[plant_path, log_path])
+    file = read_plant_file(plant_path)
+    plant = file.plant(head_m, step_mw=step_mw)
+    require_fit(plant)
+    with progress("Reading") as done:
+        history = read_log(log_path, plant.unit_ids, log_options, done)
+    with progress("Replaying") as done:
+        result = replay(file, history, policies, step_mw, head_m, done)
+    for note in result.notes:
+        print(note, file=sys.stderr)
+
+    # The comparison comes first, so that a file that cannot be written does not lose it.
+    if as_json:
+        print_json(result.to_json())
+    else:
+        _print_comparison(file, result)
+    if trace:
+        with progress("Writing the trace") as done:
+            write_trace(trace, result, done)
+    if openmetrics:
+        from dispatcher.monitor.openmetrics import write_openmetrics
+
+        with progress("Writing the metrics") as done:
+            write_openmetrics(openmetrics, file, result, done)
+
+
+def _check_outputs(outputs: list[Path | None], inputs: list[Path]) -> None:
+    taken = {path.resolve() for path in inputs}
+    for path in filter(None, outputs):
+        if path.resolve() in taken:
+            raise InputError(f"{path} is given twice, and would be overwritten; name another file")
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a regular file; name one to write")
+        taken.add(path.resolve())
+
+
+def _print_comparison(file: PlantFile, result: Replay) -> None:
+    print(f"{result.plant.name}: {summary.introduction(result, file.settings.policy)}\n")
+    print_table(*summary.comparison(result))
+    if remarks := summary.remarks(result):
+        print("", *remarks, sep="\n")
