@@ -16,9 +16,9 @@ from dispatcher.control.inputs import (
     Setpoint,
     Source,
 )
-from dispatcher.control.track import PLAUSIBLE_RATIO
 from dispatcher.daemon.logs import Throttle
 from dispatcher.links.dialect import Dialect, Event, Incoming, Measurement, Now, Outgoing, Telemetry
+from dispatcher.links.payloads import judge_reading
 from dispatcher.monitor.state import Monitor
 from dispatcher.plant.file import PlantFile
 
@@ -103,7 +103,7 @@ class Intake:
         unit_id, new = telemetry
         if new is None:
             self.has_news |= self._readings.pop(unit_id, None) is not None
-        elif problem := _judge(new, self._rated_mw[unit_id]):
+        elif problem := judge_reading(new, self._rated_mw[unit_id]):
             self.refuse(Refusal(Source.TELEMETRY, *problem, unit_id), now_s)
         else:
             old = self._readings.get(unit_id)
@@ -113,11 +113,3 @@ class Intake:
                 or new.at_s - old.at_s > self._timeout_s
                 or (old.state, old.manual, old.max_mw) != (new.state, new.manual, new.max_mw)
             )
-
-
-def _judge(reading: Reading, rated_mw: float) -> tuple[Cause, str] | None:
-    if not abs(reading.power_mw) <= PLAUSIBLE_RATIO * rated_mw:
-        return Cause.IMPLAUSIBLE, f"power_mw is {reading.power_mw:g} on a {rated_mw:g} MW unit"
-    if reading.max_mw is not None and reading.max_mw < 0:
-        return Cause.NEGATIVE, f"max_mw is {reading.max_mw:g}"
-    return None

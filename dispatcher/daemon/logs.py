@@ -38,7 +38,7 @@ class _QueuedLogger:
     def __init__(self) -> None:
         self.lines: queue.Queue[str | None] = queue.Queue(MAX_WAITING_LINES)
 
-    def msg(self, line: str | None) -> None:
+    def msg(self, line: str) -> None:
         with suppress(queue.Full):
             self.lines.put_nowait(line)
 
@@ -62,5 +62,6 @@ def background_logging() -> Iterator[None]:
         yield
     finally:
         structlog.configure(logger_factory=before)
-        logger.msg(None)
-        writer.join(1)
+        with suppress(queue.Full):
+            logger.lines.put(None, timeout=1)
+            writer.join(1)

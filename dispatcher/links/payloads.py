@@ -5,7 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from dispatcher.control.inputs import Cause, Mode, UnitState
+from dispatcher.control.inputs import Cause, Mode, Reading, UnitState
+from dispatcher.control.track import PLAUSIBLE_RATIO
 from dispatcher.links.stamps import parse_stamp
 
 MAX_PAYLOAD_BYTES = 16_384
@@ -88,6 +89,15 @@ class ModePayload(Payload):
     def _bare(cls, raw: bytes) -> bytes:
         # A shell eats the quotes of `-m "hold"`, and an operator's hold must not fail on that.
         return b'"%s"' % raw if raw.isalpha() else super()._bare(raw)
+
+
+def judge_reading(reading: Reading, rated_mw: float) -> tuple[Cause, str] | None:
+    """Why a reading cannot be true, in whichever dialect it came."""
+    if not abs(reading.power_mw) <= PLAUSIBLE_RATIO * rated_mw:
+        return Cause.IMPLAUSIBLE, f"power_mw is {reading.power_mw:g} on a {rated_mw:g} MW unit"
+    if reading.max_mw is not None and reading.max_mw < 0:
+        return Cause.NEGATIVE, f"max_mw is {reading.max_mw:g}"
+    return None
 
 
 def _excerpt(raw: bytes) -> str:
