@@ -1,0 +1,73 @@
+"""Rules for what the dispatcher tells the operator."""
+
+from dispatcher.control.inputs import Mode
+from dispatcher.control.outputs import AlarmKind, Outputs
+from simulators.soak.checks.base import Check
+from simulators.soak.scenario import JAMS, Kind
+from simulators.soak.world import UnitTruth, World
+from simulators.unit import RUNNING
+
+_BLAME = (AlarmKind.NOT_FOLLOWING, AlarmKind.START_FAILED, AlarmKind.STOP_FAILED)
+
+
+class Honesty(Check):
+    """Status shows the true mode and request, and never says that all is well when it is not.
+
+    Nor does it blame a sound unit.
+    """
+
+    name, counts = "status", "steps"
+
+    def __init__(self, world: World) -> None:
+        super().__init__(world)
+        self._astray_s: dict[UnitTruth, float] = {}
+        self._alarms: set[tuple[AlarmKind, str | None]] = set()
+
+    def stepped(self, outputs: Outputs) -> None:
+        self.judged += 1
+        world, status = self.world, outputs.status
+        mode = Mode.HOLD if Kind.SECOND_DAEMON in world.faults else world.mode
+        if status.state is not mode:
+            raise self.violation(f"the state is {status.state}, not {mode}")
+        if outputs.decision and outputs.decision.load_mw != world.request_mw:
+            text = f"a decision is for {outputs.decision.load_mw} MW, not {world.request_mw}"
+            raise self.violation(text)
+        alarms = {(alarm.kind, alarm.unit_id) for alarm in status.alarms}
+        raised, self._alarms = alarms - self._alarms, alarms
+        for unit in world.units if raised else ():
+            if world.sound(unit) and any((kind, unit.spec.id) in raised for kind in _BLAME):
+                raise self.violation(f"is sound, but status says: {status.reason}", unit)
+        for unit in world.units:
+            if unit.faults:
+                self._judge(unit, {kind for kind, name in alarms if name == unit.spec.id})
+            else:
+                self._astray_s.pop(unit, None)
+        if self.spec.head and (AlarmKind.HEAD, None) not in alarms:
+            lasted_s = world.now_s - world.upset_s
+            bad = Kind.STALE_HEAD in world.faults or Kind.WILD_HEAD in world.faults
+            if bad and lasted_s > self.spec.head["timeout_s"] + 2 * self.spec.cycle_s:
+                raise self.violation(f"no good head for {lasted_s:g} s, and no alarm")
+
+    def _judge(self, unit: UnitTruth, alarms: set[AlarmKind]) -> None:
+        world, spec = self.world, self.spec
+        quiet_s = world.now_s - max(unit.upset_s, world.upset_s)
+        overdue = quiet_s > spec.silent_after_s + 2 * spec.cycle_s
+        if Kind.SILENCE in unit.faults and overdue and AlarmKind.SILENT not in alarms:
+            raise self.violation(f"has been silent for {quiet_s:g} s without an alarm", unit)
+        since_s = self._astray_s.pop(unit, world.now_s)
+        if alarms or not self._astray(unit):
+            return
+        self._astray_s[unit] = since_s
+        running = unit.plc.state is RUNNING and unit.command and unit.command.run
+        limit_s = spec.follow_timeout_s if running else unit.spec.timeout_s
+        if world.now_s - since_s > limit_s + 3 * spec.cycle_s:
+            text = f"has ignored its commands for {world.now_s - since_s:g} s without an alarm"
+            raise self.violation(text, unit)
+
+    def _astray(self, unit: UnitTruth) -> bool:
+        command, previous = unit.command, unit.previous
+        if command is None or previous is None or JAMS.isdisjoint(unit.faults):
+            return False
+        if self.world.pull or command[1:] != previous[1:]:
+            return False
+        return abs(command.power_mw - unit.plc.power_mw) > unit.spec.follow_mw + unit.spec.noise_mw
