@@ -109,12 +109,19 @@ class Patterns:
         """The unit that stands at each position of the merged pattern."""
         order = list(range(len(pattern)))
         for group in self.groups:
-            for place, unit in zip(group, sorted(group, key=lambda u: -pattern[u]), strict=True):
-                order[place] = unit
+            if len(group) > 1:
+                falling = sorted(group, key=pattern.__getitem__, reverse=True)
+                for place, unit in zip(group, falling, strict=True):
+                    order[place] = unit
         return order
 
     def merge(self, pattern: Sequence[int]) -> Pattern:
         return tuple([pattern[unit] for unit in self.order(pattern)])
+
+    def nearest(self, merged: Pattern) -> Pattern:
+        """The nearest merged pattern that is allowed."""
+        pairs = zip(self.levels, merged, strict=True)
+        return tuple(min(allowed, key=lambda each: abs(each - level)) for allowed, level in pairs)
 
     def assign(
         self,

@@ -3,6 +3,7 @@
 from typing import Any
 
 from dispatcher.control.policies.base import Memory, Planner
+from dispatcher.control.policies.memory import LoadMemory
 from dispatcher.control.policies.optimal import OptimalPlanner
 from dispatcher.optimize.select import warm_up
 from dispatcher.optimize.table import Table
@@ -12,9 +13,14 @@ from dispatcher.plant.sections.policy import PolicySection
 def make_planner(table: Table, policy: PolicySection) -> Planner:
     """Prepare a policy for a table. This may compile kernels, so keep it off the event loop."""
     warm_up()
+    if policy.kind == "wear":
+        # Importing it compiles its kernels, which `optimal` need not wait for.
+        from dispatcher.control.policies.wear import WearPlanner
+
+        return WearPlanner(table, policy)
     return OptimalPlanner(table, policy.load_tolerance_mw)
 
 
 def load_memory(data: dict[str, Any]) -> Memory | None:
     """Read back `Memory.to_json()`. None if no policy knows it; learning then starts afresh."""
-    return None
+    return LoadMemory.from_json(data)

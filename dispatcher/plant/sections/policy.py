@@ -18,6 +18,14 @@ class PolicySection(Section):
         ge=0,
         description="The load may be missed by this much to avoid a crossing, start or stop.",
     )
-    crossing_cost_m3: float = Field(20_000, ge=0, description="Price of a zone crossing, in water.")
-    start_cost_m3: float = Field(20_000, ge=0, description="Price of a start, in water.")
-    stop_cost_m3: float = Field(20_000, ge=0, description="Price of a stop, in water.")
+    crossing_cost_m3: float = Field(
+        20_000, ge=0, le=1e12, description="Price of a zone crossing, in water."
+    )
+    start_cost_m3: float = Field(20_000, ge=0, le=1e12, description="Price of a start, in water.")
+    stop_cost_m3: float = Field(20_000, ge=0, le=1e12, description="Price of a stop, in water.")
+    water_allowance_percent: float = Field(
+        0.01,
+        ge=0,
+        le=100,
+        description="`wear` does not reshuffle units within their bands to save less than this.",
+    )

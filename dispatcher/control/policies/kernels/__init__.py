@@ -1,0 +1,1 @@
+"""The inner loops of `wear`. Import them late: that is when they compile or load."""

@@ -1,0 +1,146 @@
+"""The `wear` policy: spend water to save crossings, starts and stops, where that should pay.
+
+It chooses the band pattern with the least wear now, plus water now, plus cost to expect over
+futures drawn from the load's own past. Then it splits the load within those bands.
+
+It leaves bands that hold the load only for bands that use less water now, because any other
+switch can wait at no loss. So it cannot hunt while the load stands still.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dispatcher.control.policies.base import Memory, Request, Verdict
+from dispatcher.control.policies.memory import LoadMemory
+from dispatcher.control.policies.menu import MAX_PATTERNS, Menu, within_reach
+from dispatcher.control.policies.patterns import Pattern, Patterns, level_of, wear_m3
+from dispatcher.control.policies.reasons import describe_switches, describe_total
+from dispatcher.control.policies.splitter import Split, Splitter
+from dispatcher.optimize.grid import twins
+from dispatcher.optimize.select import choose
+from dispatcher.optimize.table import Table
+from dispatcher.plant.model import EPSILON_MW
+from dispatcher.plant.sections.policy import PolicySection
+
+REVIEW_S = 120.0
+_FAR_PAYBACK_S = 7200.0  # an optimum out of reach is weighed if it might repay within this
+_TIE_M3 = 1e-3  # a price on each level changed, so that a tie changes least
+
+
+class _Pick(NamedTuple):
+    pattern: Pattern  # merged
+    total: int
+    saving_m3s: float | None = None  # of the switch made or declined; None if it was forced
+    price_m3: float = 0.0  # of that switch
+
+
+class WearPlanner:
+    review_s = REVIEW_S
+
+    def __init__(self, table: Table, policy: PolicySection) -> None:
+        self.table, self._policy = table, policy
+        self._splitter = Splitter(table, policy.water_allowance_percent)
+        self._space = Patterns(twins(table.plant), self._splitter.bands.levels)
+        self._rated_mw = sum(unit.max_mw for unit in table.plant.units)
+        self._whole = self._menu(self._space.all()) if self._space.count <= MAX_PATTERNS else None
+        self._near: tuple[Pattern, Menu] | None = None  # the last one made, and from where
+
+    def decide(self, request: Request, memory: Memory | None) -> Verdict:
+        load_mw, current_mw, now_s, wear_counts = request
+        table, plant = self.table, self.table.plant
+        nearest = table.totals.nearest(load_mw)
+        seen_mw = float(min(max(load_mw, 0), self._rated_mw))
+        learnt = (
+            memory.observe(now_s, seen_mw)
+            if isinstance(memory, LoadMemory)
+            else LoadMemory.begin(now_s, seen_mw)
+        )
+        levels = tuple(map(level_of, plant.units, current_mw))
+        merged = self._space.merge(levels)
+        pick = self._pick(self._whole or self._menu_for(request, merged), merged, load_mw, learnt)
+        if pick.pattern != merged:
+            levels = self._space.assign(pick.pattern, levels, current_mw, wear_counts)
+        split = self._splitter.split(levels, pick.total, current_mw)
+
+        switches = ""
+        if pick.pattern != merged:
+            switches = describe_switches(plant, current_mw, split.targets_mw)
+        step_mw = plant.step_mw
+        reason = _explain(pick, split, switches, plant.cost_unit)
+        reason += describe_total(load_mw, nearest * step_mw, pick.total * step_mw, step_mw)
+        least_m3s = min(table.least_m3s(pick.total), split.discharge_m3s)
+        return Verdict(split.targets_mw, split.discharge_m3s, least_m3s, reason, learnt)
+
+    def _pick(self, menu: Menu, merged: Pattern, load_mw: float, memory: LoadMemory) -> _Pick:
+        nearest = self.table.totals.nearest(load_mw)
+        served, water_m3s = menu.serve_one(nearest)
+        exact = allowed = served == nearest
+        # A load of zero means all off, which no tolerance overrides.
+        if (tolerance_mw := self._policy.load_tolerance_mw) and load_mw > 0:
+            misses_mw = np.abs(served * self.table.plant.step_mw - load_mw)
+            allowed = exact | (misses_mw <= tolerance_mw + EPSILON_MW / 2)
+        here = menu.places.get(merged)
+        if here is not None and allowed[here]:
+            allowed = exact & (water_m3s < water_m3s[here] - self.table.grid.tie)
+            if not allowed.any():
+                return _Pick(merged, int(served[here]), 0.0)
+            allowed[here] = True
+        else:
+            here = None
+
+        prices_m3, changes = menu.distances(merged)
+        totals_m3 = np.where(allowed, prices_m3 + _TIE_M3 * changes, np.inf)
+        if np.count_nonzero(allowed) > 1:
+            outlook = memory.outlook()
+            totals_m3 += water_m3s * outlook.hold_s + menu.cost_to_go_m3(outlook)
+        # The load is missed only for less wear than the best way to meet it.
+        meeting = np.where(exact, totals_m3, np.inf).argmin()
+        place = int(np.where(exact | (changes < changes[meeting]), totals_m3, np.inf).argmin())
+        if here is None:
+            return _Pick(menu.patterns[place], int(served[place]))
+        other = place if place != here else np.where(allowed, water_m3s, np.inf).argmin()
+        saving_m3s = float(water_m3s[here] - water_m3s[other])
+        return _Pick(menu.patterns[place], int(served[place]), saving_m3s, float(prices_m3[other]))
+
+    def _menu_for(self, request: Request, merged: Pattern) -> Menu:
+        """The patterns within reach, and the plant's optimum if none of them comes near it."""
+        space, bands, table = self._space, self._splitter.bands, self.table
+        start = space.nearest(merged)
+        if self._near is None or self._near[0] != start:
+            self._near = start, self._menu(within_reach(space, bands, start, start))
+        menu = self._near[1]
+        total = table.totals.nearest(request.load_mw)
+        served, water_m3s = menu.serve_one(total)
+        loss_m3s = water_m3s[served == total].min(initial=np.inf) - table.least_m3s(total)
+        if loss_m3s * _FAR_PAYBACK_S <= wear_m3([0, 1], [1, 0], self._policy) + _TIE_M3:
+            return menu
+        optimum_mw = choose(table, request.load_mw, request.current_mw).targets_mw
+        goal = space.merge(list(map(level_of, table.plant.units, optimum_mw)))
+        if goal not in menu.places:
+            self._near = start, self._menu(within_reach(space, bands, start, goal))
+        return self._near[1]
+
+    def _menu(self, patterns: list[Pattern]) -> Menu:
+        return Menu(patterns, self._space, self._splitter, self._policy, self.table.plant.step_mw)
+
+
+def _explain(pick: _Pick, split: Split, switches: str, rate_unit: str) -> str:
+    if pick.saving_m3s is None:
+        switches = switches or "units move to allowed outputs"
+        return f"A switch is needed, and this should cost least in water and wear: {switches}."
+    if pick.saving_m3s:
+        saving = f"{pick.saving_m3s:,.4g} {rate_unit}"
+        minutes = f"{pick.price_m3 / pick.saving_m3s / 60:,.0f} min"
+        if switches:
+            return f"Switching saves {saving}, which repays its wear in {minutes}: {switches}."
+        return (
+            f"Staying: a switch would save {saving} but take {minutes} to repay its wear, "
+            "and for the loads expected, waiting is cheaper."
+        )
+    if split.forgone_m3s > 1e-6:
+        return (
+            f"Staying: reshuffling the units would save only {split.forgone_m3s:.2g} {rate_unit}, "
+            "within the water allowance."
+        )
+    return "Staying: no crossing, start or stop would save water."
