@@ -9,12 +9,14 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import structlog
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import AwareDatetime, BaseModel, Field, ValidationError
 
 from dispatcher.control.inputs import Reading
 from dispatcher.links.dialect import Incoming, Outgoing
 from dispatcher.plant.file import PlantFile
 from simulators.unit import Order
+
+SEQ_LIMIT = 2**31  # where `seq` wraps
 
 log = structlog.get_logger()
 
@@ -71,6 +73,8 @@ class _UnitSetpoint(BaseModel, strict=True, allow_inf_nan=False):
     power_mw: float
     run: bool = True
     valid_for_s: float | None = Field(None, gt=0)
+    seq: int | None = None
+    ts: AwareDatetime | None = None
 
 
 class NativePlantSide:
@@ -79,6 +83,7 @@ class NativePlantSide:
     def __init__(self, plant_file: PlantFile) -> None:
         self._prefix = plant_file.settings.prefix
         self._life_s = plant_file.settings.control.command_life_s
+        self._standing: dict[str, tuple[int, float]] = {}  # the last seq, and when it runs out
         self._unit_of = {
             f"{self._prefix}/units/{unit.id}/setpoint": unit.id
             for unit in plant_file.settings.units
@@ -119,6 +124,15 @@ class NativePlantSide:
             log.warning("setpoint ignored", unit=unit_id, problem=error.errors()[0]["msg"])
             return ()
         life_s = setpoint.valid_for_s or self._life_s
+        if setpoint.ts and snapshot.wall_s - setpoint.ts.timestamp() > life_s:
+            log.warning("setpoint ignored", unit=unit_id, problem="older than valid_for_s")
+            return ()
+        if setpoint.seq is not None:
+            last, until_s = self._standing.get(unit_id, (0, 0.0))
+            newer = 0 < (setpoint.seq - last) % SEQ_LIMIT < SEQ_LIMIT // 2
+            if snapshot.wall_s < until_s and not newer:
+                return ()
+            self._standing[unit_id] = (setpoint.seq, snapshot.wall_s + life_s)
         return [Order(unit_id, setpoint.power_mw, setpoint.run, life_s)]
 
 

@@ -32,11 +32,14 @@ def run_until_stopped(work: Callable[[asyncio.Event], Awaitable[None]]) -> None:
 
     async def main() -> None:
         stop, loop = asyncio.Event(), asyncio.get_running_loop()
-        for which in (signal.SIGINT, signal.SIGTERM):
+        for which in handlers:
             signal.signal(which, lambda *_: loop.call_soon_threadsafe(stop.set))
         await work(stop)
 
     handlers = {which: signal.getsignal(which) for which in (signal.SIGINT, signal.SIGTERM)}
+    # A closed terminal is a stop too, except under nohup.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:
+        handlers[signal.SIGHUP] = signal.SIG_DFL
     try:
         asyncio.run(main())
     except ExceptionGroup as group:

@@ -3,9 +3,11 @@
 import asyncio
 import sys
 from collections.abc import Iterable
+from datetime import timedelta
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
+import numpy as np
 import typer
 
 from dispatcher.cli.common import PlantArgument
@@ -16,7 +18,7 @@ from dispatcher.history.read import read_log
 from dispatcher.plant.file import PlantFile, read_plant_file
 from simulators.commands.common import DurationOption, number, run_until_stopped, stop_after
 from simulators.dialects.select import make_load_side
-from simulators.load import Step, run_load, synthetic_steps
+from simulators.load import Answer, Step, run_load, synthetic_steps
 
 
 @with_log_options
@@ -39,12 +41,12 @@ def command(
     if log_path is None:
         steps: Iterable[Step] = synthetic_steps(plant_file, seed)
     else:
-        steps = _logged_steps(plant_file, log_path, log_options)
+        steps = _logged_steps(plant_file, log_path, log_options, speed)
     paced = (Step(load_mw, hold_s / speed) for load_mw, hold_s in steps)
     side = make_load_side(plant_file)
     unanswered = 0
 
-    def show(step: Step, decision: dict[str, Any] | None) -> None:
+    def show(step: Step, decision: Answer | None) -> None:
         nonlocal unanswered
         unanswered += decision is None
         print(f"{step.load_mw:8.1f} MW: {_answer(decision)}", flush=True)
@@ -58,16 +60,22 @@ def command(
         raise InfeasibleError(f"{unanswered} of the setpoints got no decision")
 
 
-def _logged_steps(plant_file: PlantFile, path: Path, options: LogOptions) -> Iterable[Step]:
+def _logged_steps(
+    plant_file: PlantFile, path: Path, options: LogOptions, speed: float
+) -> Iterable[Step]:
     history = read_log(path, plant_file.plant().unit_ids, options)
     for note in history.notes:
         print(note, file=sys.stderr)
-    rows = zip(history.load_mw, history.duration_s, strict=True)
+    # The last setpoint stands by itself, so there is nothing to wait for.
+    holds_s = np.append(history.duration_s[:-1], 0.0)
+    length = timedelta(seconds=round(min(holds_s.sum() / speed, 1e13)))
+    print(f"Playing it takes {length}; --speed changes that.", file=sys.stderr)
+    rows = zip(history.load_mw, holds_s, strict=True)
     return (Step(round(float(load_mw), 6), float(hold_s)) for load_mw, hold_s in rows)
 
 
-def _answer(decision: dict[str, Any] | None) -> str:
+def _answer(decision: Answer | None) -> str:
     if decision is None:
         return "no decision; if it was refused, the dispatcher's log says why"
-    targets = ", ".join(f"{name} {mw:g}" for name, mw in decision["targets_mw"].items())
-    return f"{targets}. {decision['reason']}"
+    targets = ", ".join(f"{name} {mw:g}" for name, mw in decision.targets_mw.items())
+    return f"{targets}. {decision.reason}"

@@ -37,11 +37,9 @@ class Host:
         self._save()
 
     def step(self) -> Outputs | None:
-        """None while the daemon is down or has no broker."""
+        """None while the daemon is down."""
         world = self._world
-        if not world.linked:
-            if Kind.RESTART not in world.faults:
-                self._save()
+        if Kind.RESTART in world.faults:
             return None
         outputs = self._controller.step(world.inputs(), EPOCH_S + world.now_s)
         self._save()
@@ -71,10 +69,10 @@ class Host:
         world.apply(event)
         if kind is Kind.RESTART and event.ends and began:
             self._restart(down_s=world.now_s - began.at_s)
-        if not world.linked:
-            return False
-        if kind in (Kind.OUTAGE, Kind.RESTART):
+        if kind is Kind.OUTAGE and not event.ends:
             self._controller.resync()
+        elif not world.linked:
+            return False
         elif kind is Kind.CYCLE_ERROR and not event.ends:
             self._controller.fail("A simulated error.")
             world.mode = Mode.HOLD
@@ -82,7 +80,7 @@ class Host:
             world.mode = Mode.AUTO if event.ends else Mode(kind.value)
             self._controller.set_mode(world.mode)
         else:
-            return False
+            return kind in (Kind.OUTAGE, Kind.RESTART)
         return True
 
     def _planner(self, plant: Plant) -> Planner | None:

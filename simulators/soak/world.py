@@ -28,6 +28,7 @@ class UnitTruth:
         self.faults: dict[Kind, Event] = {}
         self.upset_s = NEVER  # when a fault last began or ended
         self.pardoned_s = NEVER  # until then the dispatcher may still be waiting to retry it
+        self.state_since_s = NEVER
         self.told: Reading | None = None  # its last telemetry, with the true state
         self.told_on: bool | None = None
         self.told_since_s = NEVER  # when that start or stop really happened
@@ -37,7 +38,10 @@ class UnitTruth:
         self._since_s = NEVER
 
     def advance(self, now_s: float) -> None:
+        state = self.plc.state
         self.plc.advance(now_s)
+        if self.plc.state is not state:
+            self.state_since_s = now_s
         if self._on != (self.plc.power_mw > 0):
             self._on, self._since_s = not self._on, now_s
 
@@ -82,11 +86,15 @@ class World:
         return _CUTS.isdisjoint(self.faults)
 
     @property
+    def inhibit(self) -> str | None:
+        return None if _BLOCKS.isdisjoint(self.faults) else "No broker, or another daemon leads."
+
+    @property
     def able(self) -> bool:
         """Whether the dispatcher has all that it needs to command, apart from the mode."""
         return (
             self.request_mw is not None
-            and _BLOCKS.isdisjoint(self.faults)
+            and self.inhibit is None
             and all(unit.told or not unit.spec.in_service for unit in self.units)
         )
 
@@ -107,8 +115,7 @@ class World:
         return not unit.faults and unit.spec.in_service and self.now_s > unit.pardoned_s
 
     def inputs(self) -> Inputs:
-        inhibit = "Another daemon is in charge." if Kind.SECOND_DAEMON in self.faults else None
-        return Inputs(dict(self._readings), self._head, self._frequency, inhibit)
+        return Inputs(dict(self._readings), self._head, self._frequency, self.inhibit)
 
     def advance(self, now_s: float) -> None:
         if now_s <= self.now_s:
@@ -153,13 +160,11 @@ class World:
                 unit_id, power_mw, _, run = unit.command
                 unit.plc.command(Order(unit_id, power_mw, run, self.spec.valid_for_s))
 
-    def forget(self, saved: list[Reading | None]) -> None:
-        """The daemon has restarted, and knows only the outputs that it had saved."""
-        self._readings, self._head, self._frequency = {}, None, None
-        for unit, reading in zip(self.units, saved, strict=True):
+    def forget(self, known: list[Reading | None]) -> None:
+        """The link is cut, and the dispatcher knows no more of the units than this."""
+        self._readings = {}
+        for unit, reading in zip(self.units, known, strict=True):
             unit.told = reading and reading._replace(at_s=NEVER)
-        if self.spec.head:
-            self._widen_heads(sum(HEADS_M) / 2)
 
     def apply(self, event: Event) -> None:
         """Begin or end a fault."""
@@ -173,6 +178,11 @@ class World:
             self._apply_to_unit(owner, event)
         elif event.kind in _CUTS:
             self._linked_s = self.now_s
+            self.forget([unit.told for unit in self.units])
+            if event.kind is Kind.RESTART and event.ends:
+                self._head, self._frequency, self.pull = None, None, 0.0
+                if self.spec.head:
+                    self._widen_heads(sum(HEADS_M) / 2)
         elif event.kind is Kind.FREQUENCY:
             share = 0.0 if event.ends else math.copysign(0.04, 0.5 - event.value)
             for unit in self.units:
@@ -199,7 +209,8 @@ class World:
         elif kind is Kind.MANUAL:
             plc.release()
         half_way = kind is Kind.MANUAL and plc.state in (STARTING, STOPPING)
-        if event.ends and (kind in JAMS or half_way):
+        unseen_trip = kind is Kind.TRIP and unit.told and unit.told.state is not UNAVAILABLE
+        if event.ends and (kind in JAMS or half_way or unseen_trip):
             unit.pardoned_s = self.now_s + self.spec.retry_s + 2 * self.spec.cycle_s
 
     def _scan_head(self, filter_s: float) -> None:

@@ -112,7 +112,11 @@ class Takeover(Check):
             world.mode is Mode.AUTO
             and world.disturbed_s < heard_s
             and not (world.faults or world.pull or world.head_moving)
-            and all(world.sound(unit) and unit.plc.state in (RUNNING, STOPPED) for unit in others)
+            and all(
+                world.sound(unit) and unit.state_since_s < heard_s - self.spec.cycle_s
+                for unit in others
+            )
+            and all(unit.plc.state in (RUNNING, STOPPED) for unit in others)
         )
 
     def _judge(self, unit: UnitTruth, request_mw: float) -> None:

@@ -26,7 +26,7 @@ class Honesty(Check):
     def stepped(self, outputs: Outputs) -> None:
         self.judged += 1
         world, status = self.world, outputs.status
-        mode = Mode.HOLD if Kind.SECOND_DAEMON in world.faults else world.mode
+        mode = Mode.HOLD if world.inhibit else world.mode
         if status.state is not mode:
             raise self.violation(f"the state is {status.state}, not {mode}")
         if outputs.decision and outputs.decision.load_mw != world.request_mw:
@@ -52,11 +52,17 @@ class Honesty(Check):
         world, spec = self.world, self.spec
         quiet_s = world.now_s - max(unit.upset_s, world.upset_s)
         overdue = quiet_s > spec.silent_after_s + 2 * spec.cycle_s
-        if Kind.SILENCE in unit.faults and overdue and AlarmKind.SILENT not in alarms:
+        if (
+            Kind.SILENCE in unit.faults
+            and overdue
+            and world.linked
+            and AlarmKind.SILENT not in alarms
+        ):
             raise self.violation(f"has been silent for {quiet_s:g} s without an alarm", unit)
         since_s = self._astray_s.pop(unit, world.now_s)
         if alarms or not self._astray(unit):
             return
+        since_s = max(since_s, unit.state_since_s)
         self._astray_s[unit] = since_s
         running = unit.plc.state is RUNNING and unit.command and unit.command.run
         limit_s = spec.follow_timeout_s if running else unit.spec.timeout_s
