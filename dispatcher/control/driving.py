@@ -141,7 +141,7 @@ def _ramp(
             stop_wanted=not runs,
             step_mw=track.ramp_mw_per_s * elapsed_s,
             unloaded=(track.output_mw or 0.0) <= track.lowest_mw + track.tolerance_mw,
-            in_zone=track.meter.in_zone,
+            trail_mw=_trail_mw(track, drive, now_s),
             power_mw=drive.power_mw,
             exit_mw=drive.exit_mw,
         )
@@ -152,7 +152,15 @@ def _ramp(
         if mover.stops:
             track.drive = Drive(Phase.STOPPING, now_s)
         else:
+            if not mover.band[0] <= drive.power_mw <= mover.band[1]:
+                drive.outside_s = now_s
             drive.power_mw, drive.exit_mw = mover.power_mw, mover.exit_mw
+
+
+def _trail_mw(track: Track, drive: Drive, now_s: float) -> float:
+    # The time limit keeps a meter that reads high at an edge from blocking crossings for good.
+    recent = now_s - drive.outside_s <= track.control.follow_timeout_s + track.control.cycle_s
+    return (track.output_mw or 0.0) - drive.power_mw if recent and track.meter.in_zone else 0.0
 
 
 def _commands(tracks: Sequence[Track]) -> tuple[Command, ...]:

@@ -31,7 +31,7 @@ class Mover:
     stop_wanted: bool
     step_mw: float  # the most it may move in this step
     unloaded: bool  # measured at its lowest output, so that it may be stopped
-    in_zone: bool  # as measured, which trails the command
+    trail_mw: float  # measured less commanded, while it is still coming out of a zone; else 0
     power_mw: float
     exit_mw: float | None
     stops: bool = False
@@ -131,6 +131,8 @@ def _at_edge(mover: Mover) -> bool:
     ahead = mover.next_band
     if ahead is None or mover.exit_mw is not None or (ahead is OFF and not mover.unloaded):
         return False
+    if mover.trail_mw * mover.direction > 0:
+        return False  # turning back now would keep the unit itself in the zone
     return abs(mover.power_mw - mover.band[mover.direction > 0]) <= EPSILON_MW
 
 
@@ -155,7 +157,7 @@ def _next_to_leave(
     gap_mw = _gap_mw(movers, demand, None)
     stalled = _stalled(movers, demand, powers_mw, error_mw)
     for mover in waiting:
-        busy = sum(m.exit_mw is not None or m.in_zone for m in movers if m is not mover)
+        busy = sum(m.exit_mw is not None or m.trail_mw != 0 for m in movers if m is not mover)
         if mover.next_band is not OFF and busy >= demand.max_crossing_units:
             continue
         absorbed = gaps_mw[id(mover)] <= gap_mw + EPSILON_MW

@@ -16,12 +16,6 @@ _FAULTS = {
     AlarmKind.STOP_FAILED: "did not stop in time",
     AlarmKind.TRIPPED: "has tripped",
 }
-_ROLES = {
-    Role.MANUAL: "in manual",
-    Role.UNAVAILABLE: "unavailable",
-    Role.SILENT: "silent",
-    Role.NOT_FOLLOWING: "not following",
-}
 
 
 def unit_alarms(track: Track, now_s: float, watched_s: float) -> Iterator[Alarm]:
@@ -40,7 +34,7 @@ def unit_alarms(track: Track, now_s: float, watched_s: float) -> Iterator[Alarm]
         width_mw = max((high - low for low, high in track.unit.zones_mw), default=0.0)
         passage_s = width_mw / track.ramp_mw_per_s + LAG_S + 2 * track.control.cycle_s
         if now_s - track.meter.zone_since_s > passage_s:
-            yield Alarm(AlarmKind.IN_ZONE, f"{track.id} is resting in a zone.", track.id)
+            yield Alarm(AlarmKind.IN_ZONE, f"{track.id} has been in a zone too long.", track.id)
 
 
 def _timeout_s(track: Track) -> float:
@@ -78,7 +72,8 @@ def decision(
         from_mw.append(entry.fixed_mw)
         if entry.fixed_mw > 0:
             fixed_m3s += float(unit.discharge_m3s(entry.fixed_mw))
-        notes.append(f"{track.id} is {_ROLES[track.role]}, counted at {entry.fixed_mw:g} MW.")
+        why = _FAULTS[track.fault] if track.fault else f"is {track.role}"
+        notes.append(f"{track.id} {why} and is counted at {entry.fixed_mw:g} MW.")
     move = plant.move(from_mw, targets_mw)
     return Decision(
         request_id=setpoint.request_id,

@@ -33,6 +33,7 @@ class Drive:
     power_mw: float = 0.0
     target_mw: float = 0.0
     exit_mw: float | None = None  # the edge that it is bound for, while outside every band
+    outside_s: float = -math.inf  # when it last had a way to go to its band
 
 
 class Track:

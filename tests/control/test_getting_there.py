@@ -6,6 +6,7 @@ from itertools import pairwise
 import pytest
 
 from dispatcher.control.inputs import Mode
+from simulators.unit import Dynamics
 from tests.support.rig import Rig, geheyan_with
 
 STEEP = {"francis": {"polynomial": [20, 0.5, 0.002]}}  # best shared equally
@@ -157,3 +158,13 @@ def test_a_trip_is_made_good_while_frequency_is_low():
     rig.frequency_hz = 50.0
     rig.run(30)
     assert sum(rig.outputs_mw) == 750
+
+
+def test_a_slow_unit_is_out_of_the_zone_before_it_is_sent_back():
+    rig = Rig([300, 300, 80, 0], dynamics=Dynamics(lag_s=4, noise=0))
+    rig.ask(700)
+    rig.run(4)
+    rig.ask(650)
+    rig.run(120)
+    assert max(outputs_mw[2] for _, outputs_mw in rig.history) > 178.5
+    assert sum(rig.outputs_mw) == pytest.approx(650, abs=0.01)

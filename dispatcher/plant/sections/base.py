@@ -21,7 +21,9 @@ def _beside_plant_file(path: Path, info: ValidationInfo) -> Path:
 
 def _topic_level(name: str) -> str:
     if not name.strip() or not name.isprintable() or any(sign in name for sign in "/+#"):
-        raise ValueError("it becomes part of MQTT topics: give a name without / + or #")
+        raise ValueError(
+            "it goes into topics: give a name in printable characters, without / + or #"
+        )
     return name
 
 
