@@ -25,6 +25,7 @@ from dispatcher.replay import summary
 from dispatcher.replay.result import POLICIES, Replay
 from dispatcher.replay.runner import check_policies, replay
 from dispatcher.replay.trace import write_trace
+from dispatcher.replay.tradeoff import trade_off
 
 
 @with_log_options
@@ -40,6 +41,9 @@ def command(
     ] = None,
     step_mw: StepOption = None,
     head_m: HeadOption = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write a report with charts.")
+    ] = None,
     trace: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write every unit's outputs.")
     ] = None,
@@ -51,7 +55,7 @@ def command(
     """Run a log through the policies, and compare their water and wear."""
     policies = [name.strip() for names in policy or POLICIES for name in names.split(",")]
     check_policies(policies)
-    _check_outputs([trace, openmetrics], inputs=[plant_path, log_path])
+    _check_outputs([report, trace, openmetrics], inputs=[plant_path, log_path])
     file = read_plant_file(plant_path)
     plant = file.plant(head_m, step_mw=step_mw)
     require_fit(plant)
@@ -70,6 +74,12 @@ def command(
     if trace:
         with progress("Writing the trace") as done:
             write_trace(trace, result, done)
+    if report:
+        from dispatcher.replay.report.page import write_report
+
+        with progress("Varying the prices") as done:
+            tradeoff = trade_off(file, history, result, done)
+        write_report(report, file, result, tradeoff, log_path.name)
     if openmetrics:
         from dispatcher.monitor.openmetrics import write_openmetrics
 

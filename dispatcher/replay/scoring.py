@@ -44,17 +44,13 @@ def score(course: Course, outputs_mw: Floats, policy: PolicySection) -> Run:
     unavoidable_mw = np.abs(course.totals * course.plant.step_mw - load_mw)
     excused_mw = np.maximum(unavoidable_mw, policy.load_tolerance_mw) + sum(course.file.noise_mw)
     inexcusable_mw = np.maximum(missed_mw - excused_mw, 0)
-    round_trip_m3 = policy.start_cost_m3 + policy.stop_cost_m3 + 2 * policy.crossing_cost_m3
+    round_trip_m3 = policy.wear_m3(crossings=2, starts=1, stops=1)
     charge_m3 = (saved_m3s + rates * inexcusable_mw) @ duration_s
     charge_m3 += round_trip_m3 * _count_dodges(course, levels, inexcusable_mw)
 
     crossings = int(count_crossings(levels).sum())
     starts, stops = int(find_starts(levels).sum()), int(find_stops(levels).sum())
-    wear_m3 = (
-        crossings * policy.crossing_cost_m3
-        + starts * policy.start_cost_m3
-        + stops * policy.stop_cost_m3
-    )
+    wear_m3 = policy.wear_m3(crossings, starts, stops)
     movement_mw = sum(
         np.abs(np.diff(column_mw, prepend=start_mw)).sum()
         for column_mw, start_mw in zip(outputs_mw.T, course.start_mw, strict=True)

@@ -29,3 +29,10 @@ class PolicySection(Section):
         le=100,
         description="`wear` does not reshuffle units within their bands to save less than this.",
     )
+
+    def wear_m3(self, crossings: int, starts: int, stops: int) -> float:
+        return (
+            crossings * self.crossing_cost_m3
+            + starts * self.start_cost_m3
+            + stops * self.stop_cost_m3
+        )
