@@ -204,16 +204,14 @@ def service_plots():
     yield plot("Telemetry age", 8, "s", {"{{unit}}": ages})
     buckets = f"sum by (le) (rate({of('decision_latency_seconds_bucket')}[10m]))"
     quantiles = {f"p{at}": f"histogram_quantile({at / 100}, {buckets})" for at in (50, 99)}
-    yield plot("Decision latency over 10 minutes", 6, "s", quantiles)
+    yield plot("Decision latency over 10 minutes", 8, "s", quantiles)
     states = {
         name.replace("_", " "): f"max({of(name)})"
         for name in ("healthy", "broker_connected", "table_ready")
     }
-    parts = panel(statetimeline.Panel(), "Cycle, broker and table", 6, states).merge_values(True)
+    parts = panel(statetimeline.Panel(), "Cycle, broker and table", 8, states).merge_values(True)
     yield worded(parts, {0: ("No", RED), 1: ("Yes", GREY)}).color_scheme(colour(GREY))
-    yield plot("Head", 6, "lengthm", {"head": f"max({of('head_meters')})"}).no_value("Not in use")
-    hertz = {"frequency": f"max({of('frequency_hertz')})"}
-    yield plot("Frequency", 6, "hertz", hertz).decimals(2).no_value("Not in use")
+    yield plot("Head", 8, "lengthm", {"head": f"max({of('head_meters')})"}).no_value("Not in use")
 
 
 def fleet():

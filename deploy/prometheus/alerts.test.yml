@@ -46,13 +46,10 @@ tests:
               summary: "a: 3 restarts in 30 minutes."
               runbook: docs/alerts.md#dispatcherrestarting
 
-  - name: "DispatcherBrokerLost; b is still in its first sweep"
+  - name: "DispatcherBrokerLost"
     interval: 1m
     input_series:
       - {series: 'dispatcher_broker_connected{plant="a"}', values: 1 0x9}
-      - {series: 'dispatcher_table_ready{plant="a"}', values: 1x10}
-      - {series: 'dispatcher_broker_connected{plant="b"}', values: 0x10}
-      - {series: 'dispatcher_table_ready{plant="b"}', values: 0x10}
     alert_rule_test:
       - {alertname: DispatcherBrokerLost, eval_time: 1m}
       - alertname: DispatcherBrokerLost

@@ -28,7 +28,7 @@ groups:
           runbook: docs/alerts.md#dispatcherrestarting
 
       - alert: DispatcherBrokerLost
-        expr: dispatcher_broker_connected == 0 and dispatcher_table_ready == 1
+        expr: dispatcher_broker_connected == 0
         for: 1m
         labels: {severity: critical}
         annotations:

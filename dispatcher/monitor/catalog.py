@@ -16,7 +16,7 @@ class Metric(Enum):
 
     BUILD_INFO = "gauge", "Always 1; the label gives the release.", ("version",)
     HEALTHY = "gauge", "1 while the control cycle is turning."
-    READY = "gauge", "1 with a turning cycle, a table, the broker and telemetry."
+    READY = "gauge", "1 while nothing keeps it from acting on a setpoint."
     MODE = "gauge", "1 for the mode in effect.", ("mode",)
     BROKER_CONNECTED = "gauge", "1 while connected to the broker."
     TABLE_READY = "gauge", "1 once there is a table of optima."
@@ -28,7 +28,7 @@ class Metric(Enum):
     DECISION_LATENCY_SECONDS = "histogram", "Time from a setpoint's arrival to its decision."
 
     PLANT_REQUESTED_WATTS = "gauge", "The standing load setpoint."
-    PLANT_TARGET_WATTS = "gauge", "Sum of the units' targets."
+    PLANT_TARGET_WATTS = "gauge", "Sum of the dispatched units' targets."
     PLANT_COMMANDED_WATTS = "gauge", "Sum of the commands going out now."
     PLANT_MEASURED_WATTS = "gauge", "Sum of the measured outputs."
     PLANT_TOLERANCE_WATTS = "gauge", "The load counts as met within this."

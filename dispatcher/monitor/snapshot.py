@@ -55,9 +55,13 @@ def snapshot(monitor: Monitor, trend_after_s: float) -> dict[str, Any]:
 
 
 def _view(view: View) -> dict[str, Any]:
+    reason = view.status.reason
+    for alarm in view.status.alarms:  # the page lists them apart
+        reason = reason.replace(alarm.text, "")
     return {
         "mode": view.status.state,
-        "reason": view.status.reason,
+        "reason": _clip(reason.strip(": ") or view.status.reason),
+        "ready": view.status.ready,
         "requested_mw": view.requested_mw,
         "measured_mw": view.measured_mw,
         "discharge_m3s": view.discharge_m3s,

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from dispatcher.control.inputs import Cause, Refusal, Source
-from dispatcher.control.outputs import Alarm, Decision, Role, View
+from dispatcher.control.outputs import Alarm, AlarmKind, Decision, Role, View
 from dispatcher.monitor.known import known_only, tolerance_mw
 from dispatcher.monitor.metrics import LATENCY_BOUNDS_S, new_registry
 from dispatcher.plant.file import PlantFile
@@ -112,6 +112,9 @@ class Monitor:
             lacks.append("table: being built" if self.table_building else "table: none")
         if not self.broker_connected:
             lacks.append("broker: not connected")
+        else:
+            inhibits = (a for a in self.alarms_since_s if a.kind is AlarmKind.INHIBITED)
+            lacks.extend(f"control: {alarm.text}" for alarm in inhibits)
         if self.view is None:
             lacks.append("telemetry: none yet")
         elif not self.view.status.ready:

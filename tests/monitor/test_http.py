@@ -3,7 +3,7 @@ import socket
 import aiohttp
 import pytest
 
-from dispatcher.control.outputs import Role
+from dispatcher.control.outputs import Alarm, AlarmKind, Role
 from dispatcher.errors import InputError
 from dispatcher.monitor.http import serve
 from dispatcher.monitor.state import Monitor
@@ -72,6 +72,8 @@ async def test_readiness_says_what_is_missing(client, monitor, clock):
     assert await get(client, "/readyz") == (503, "not ready\ntelemetry: none from u2\n")
     monitor.observe(view(ready=False, reason="Waiting."))
     assert await get(client, "/readyz") == (503, "not ready\ncontroller: Waiting.\n")
+    monitor.observe(view(alarms=[Alarm(AlarmKind.INHIBITED, "Another leads.")]))
+    assert await get(client, "/readyz") == (503, "not ready\ncontrol: Another leads.\n")
     monitor.observe(view())
     assert await get(client, "/readyz") == (200, "ready\n")
     clock.now_s += 20

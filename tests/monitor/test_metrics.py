@@ -7,6 +7,7 @@ from dispatcher.control.inputs import Cause, Refusal, Source
 from dispatcher.control.outputs import Alarm, AlarmKind, Role, Wear
 from dispatcher.monitor.catalog import Metric
 from dispatcher.monitor.state import DECISIONS_KEPT, TREND_POINTS
+from tests.support.brokers import ROOT
 from tests.support.commands import require_tool
 from tests.support.views import decision, running_monitor, unit_view, view
 
@@ -123,3 +124,10 @@ def test_history_is_bounded_and_an_alarm_keeps_its_first_time():
     assert (len(monitor.trend), len(monitor.decisions)) == (TREND_POINTS, DECISIONS_KEPT)
     assert monitor.trend[-1].uptime_s - monitor.trend[0].uptime_s == TREND_POINTS - 1
     assert monitor.alarms_since_s == {alarm: 0.25}
+
+
+def test_the_manual_lists_every_metric():
+    manual = (ROOT / "docs/monitoring.md").read_text()
+    for metric in Metric:
+        name = metric.series.removeprefix("dispatcher_")
+        assert f"| `{name}` | {', '.join(metric.labels[1:])} | {metric.meaning} |" in manual

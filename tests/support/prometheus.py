@@ -81,3 +81,40 @@ class Prometheus(Process):
 
     def wait_for(self, expression):
         return wait_until(lambda: self.values(expression), expression)
+
+
+HOURLY_PLANT = """
+[plant]
+name = 'Três "quedas"'
+step_mw = 1
+
+[curves.c]
+points = [[10, 45], [80, 108.5], [180, 199], [300, 304]]
+""" + "".join(
+    f"""
+[[units]]
+id = "{unit}"
+curve = "c"
+min_mw = 10
+max_mw = 300
+heads = [{{head_m = 100, zones_mw = [[80, 180]]}}, {{head_m = 110, zones_mw = [[90, 190]]}}]
+"""
+    for unit in ("u1", "u2")
+)
+HOURLY_LOG = """time,u1,u2,head
+2013-06-01 00:00,250,0,100
+2013-06-01 01:00,250,120,100
+2013-06-01 02:00,250,200,110
+2013-06-01 03:00,60,0,110
+"""
+HOURLY_START_S = 1370044800
+
+
+def export_hourly_log(cli, folder):
+    """Replay four hours of 2013; return the OpenMetrics file and the scores."""
+    (folder / "plant.toml").write_text(HOURLY_PLANT)
+    (folder / "log.csv").write_text(HOURLY_LOG)
+    path = folder / "replay.om"
+    done = cli("replay", folder / "plant.toml", folder / "log.csv", "--openmetrics", path, "--json")
+    assert done.status == 0, done.err
+    return path, done.json["policies"]

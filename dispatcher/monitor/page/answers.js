@@ -12,7 +12,7 @@ function load({ view, tolerance_mw, alarms }) {
   if (requested_mw === null) return ["", "No setpoint", ...detail];
   if (measured_mw === null) return ["caution", "Unknown", ...detail];
   const gapMw = requested_mw - measured_mw;
-  const short = alarms.some((alarm) => alarm.kind === "shortfall");
+  const short = view.mode === "auto" && alarms.some((alarm) => alarm.kind === "shortfall");
   if (Math.abs(gapMw) <= tolerance_mw && !short) return ["", "Met", ...detail];
   const gap = `${number(Math.abs(gapMw), Math.abs(gapMw) < 10 ? 1 : 0)} MW`;
   const missed = `${gap} ${gapMw > 0 ? "short" : "over"}`;
@@ -52,7 +52,13 @@ function water({ view, cost_unit }) {
 }
 
 function control({ view }) {
-  return [view.mode === "hold" ? "caution" : "", words(view.mode), view.reason];
+  if (view.mode === "hold") return ["caution", "Hold", view.reason];
+  if (!view.ready) return ["caution", "Not ready", view.reason];
+  const lost = view.units.filter((unit) => !isHeard(unit) || unit.role === "not_following");
+  if (view.mode === "auto" && lost.length) {
+    return ["caution", "Auto, in part", view.reason, `Not in control of ${names(lost)}`];
+  }
+  return ["", words(view.mode), view.reason];
 }
 
 export function showAnswers(state, live) {

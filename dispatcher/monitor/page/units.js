@@ -25,7 +25,7 @@ function condition(unit, alarms) {
   if (unit.command_mw !== null) {
     if (unit.target_mw > 0 !== unit.running) return ["", unit.running ? "Stopping" : "Starting"];
     const gapMw = unit.target_mw - unit.measured_mw;
-    if (Math.abs(gapMw) > unit.rated_mw / 50) return ["", gapMw > 0 ? "Raising" : "Lowering"];
+    if (Math.abs(gapMw) > unit.rated_mw / 50) return ["", gapMw > 0 ? "Below target" : "Above target"];
   }
   return ["", unit.running ? "Running" : "Stopped"];
 }
