@@ -1,6 +1,5 @@
 """The host application. Whatever does not travel over Sparkplug goes to another dialect."""
 
-import difflib
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -18,9 +17,11 @@ from dispatcher.links.tags.dialect import command_values
 from dispatcher.plant.file import PlantFile
 from dispatcher.plant.sections.tags import SparkplugSection
 from dispatcher.plant.tags.model import LOAD, MODE, MetricTag
+from dispatcher.plant.tags.paths import nearest
 
 Owner = tuple[str, str]  # node and device
 VERBS = ("BIRTH", "DATA", "DEATH")
+_SHAPES = (("N", 0), ("D", 1))  # of topics: the first letter of the kind, and levels after the node
 
 
 class SparkplugDialect:
@@ -75,8 +76,8 @@ class SparkplugDialect:
         match message.topic.split("/"):
             case [wire.NAMESPACE, "STATE", self._host_id]:
                 # A retained copy is from before our birth, which has replaced it.
-                slandered = self._announced and not message.retained and _offline(message.payload)
-                return [self._online] if slandered else []
+                untrue = self._announced and not message.retained and _offline(message.payload)
+                return [self._online] if untrue else []
             case [wire.NAMESPACE, self._section.group, kind, node, *rest] if (
                 node in self._nodes and kind[1:] in VERBS and (kind[0], len(rest)) in _SHAPES
             ):
@@ -239,9 +240,6 @@ class SparkplugDialect:
         return Outgoing(wire.topic_of(self._section.group, "CMD", *owner), payload, qos=0)
 
 
-_SHAPES = (("N", 0), ("D", 1))
-
-
 def _offline(payload: bytes) -> bool:
     try:
         return json.loads(payload)["online"] is not True
@@ -250,6 +248,5 @@ def _offline(payload: bytes) -> bool:
 
 
 def _not_declared(tag: MetricTag, birth: Birth) -> str:
-    close = difflib.get_close_matches(tag.metric, list(birth.by_name)[:2000], n=3, cutoff=0)
-    nearest = f"; the nearest are {', '.join(repr(name[:100]) for name in close)}" if close else ""
-    return f"its birth declares no such metric{nearest}; set {tag.key}.metric"
+    others = nearest(tag.metric, list(birth.by_name))
+    return f"its birth declares no such metric; {others}; set {tag.key}.metric"

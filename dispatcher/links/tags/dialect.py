@@ -127,8 +127,8 @@ class TagsDialect:
             return
         slot = self._board.slots[tag]
         # A gateway may send only what has changed, so one without this tag is in order.
-        if tag.bare or not (slot.heard or slot.cause):
-            note = f"no {show_path(tag.path)} in {excerpt(document.root)}; check {tag.key}.path"
+        if tag.bare or not (slot.heard or slot.note):
+            note = f"{document.explain_absence(tag.path)}; check {tag.key}.path"
             if tag.bare:
                 bad = BadPayload(Cause.MALFORMED, note)
                 self._board.refuse(tag, bad, keep=True, cyclic=tag.cyclic)

@@ -36,7 +36,7 @@ _APPLIES_TO = {
     "trust_birth": [LOAD],
 }
 _TEMPLATES = ("topic", "path", "quality", "ts", "request_id", "metric", "node", "device")
-_OWN_TOPICS = ("status", "decision", "capability")
+_OWN_TOPICS = ("status", "decision", "capability", "lease")
 
 
 def check_entry(key: str, signal: Signal, values: Mapping[str, Any]) -> None:
@@ -106,8 +106,8 @@ def _check_outputs(outputs: Iterable[JsonTag], step_mw: float) -> None:
         if tag.integer and not tag.whole_numbers_fit(step_mw):
             raise KeyProblem(f"{tag.key}.integer", rounding_problem(tag, step_mw))
         if not _fits(documents[tag.topic], tag):
-            other = next((one for one in messages[tag.topic] if not _fit_together(one, tag)), tag)
-            raise _collision(tag, other)
+            others = (tag, *messages[tag.topic])
+            raise _collision(tag, next(one for one in others if not _fit_together(one, tag)))
         messages[tag.topic].append(tag)
 
 

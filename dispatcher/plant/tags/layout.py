@@ -40,6 +40,7 @@ class _Entry(NamedTuple):
     full_mw: float  # 100%
     key: str
     values: dict[str, Any] | None
+    keys: dict[str, str]  # where each of those values is set
 
 
 def build_layout(settings: Settings, rated_mw: Sequence[float]) -> Layout:
@@ -92,13 +93,15 @@ def _entries(
             if signal.per_unit != (owner is not None):
                 continue
             key, values = f"{table}.{signal.name}", None
+            keys: dict[str, str] = {}
             for layer, layer_key in (section, table), (override, f"{table}.units.{owner}"):
                 if (entry := getattr(layer, signal.name, None)) is not None:
                     key = f"{layer_key}.{signal.name}"
                     given = {field: getattr(entry, field) for field in entry.model_fields_set}
                     check_entry(key, signal, given)
                     values = (values or {}) | given
-            yield _Entry(signal, owner, name, full_mw, key, values)
+                    keys |= {field: f"{key}.{field}" for field in given}
+            yield _Entry(signal, owner, name, full_mw, key, values, keys)
 
 
 def _shared(
@@ -139,21 +142,21 @@ def _json_tag(entry: _Entry, settings: Settings) -> JsonTag:
         try:
             return None if text is None else parse_path(text, entry.name, beside)
         except ValueError as error:
-            raise KeyProblem(f"{entry.key}.{field}", str(error)) from None
+            raise KeyProblem(entry.keys[field], str(error)) from None
 
     topic = shared["native_topic"]
     if section.topic is not None:
         topic = section.topic.replace("{id}", entry.name)
-        check_name(f"{entry.key}.topic", topic, forbidden="+#")
+        check_name(entry.keys["topic"], topic, forbidden="+#")
     if "good" in section.model_fields_set and section.quality is None:
-        raise KeyProblem(f"{entry.key}.good", "it needs quality, the path of the flag; add that")
+        raise KeyProblem(entry.keys["good"], "it needs quality, the path of the flag; add that")
     native_shape = section.path is None
     alone = section.topic is not None or not (signal.is_output or signal.is_detail)
     bare = native_shape and alone
     path = path_of("path") or (signal.field,)
     if bare and signal.is_output:
         if section.ts is not None:
-            raise KeyProblem(f"{entry.key}.ts", "a bare value has no room for it; add a path")
+            raise KeyProblem(entry.keys["ts"], "a bare value has no room for it; add a path")
         path, native_shape = (), False
     return JsonTag(
         **shared,

@@ -1,6 +1,8 @@
 """Paths into JSON: `a.b`, `a[0]`, `values[id=G1.P].v` and `["name.with.dots"]`."""
 
+import difflib
 import re
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 
@@ -20,7 +22,7 @@ _STEP = re.compile(
     r"""\.(?P<name>[^.\[\]]+)
       | \["(?P<quoted>[^"]*)"\]
       | \[(?P<index>[0-9]{1,4})\]
-      | \[(?P<key>[^=\[\]"']+)=(?P<quote>["']?)(?P<value>[^"'\]]+)(?P=quote)\]""",
+      | \[(?P<key>[^=\[\]"']+)=(?P<quote>["']?)(?P<value>[^"'\]]+)(?P=quote)\](?=\.|\[")""",
     re.VERBOSE,
 )
 
@@ -64,6 +66,11 @@ def as_code(value: object) -> str:
     return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
+def nearest(wanted: str, names: Sequence[str]) -> str:
+    close = difflib.get_close_matches(wanted, [name[:100] for name in names[:2000]], 3, cutoff=0)
+    return f"the nearest are {', '.join(map(repr, close))}" if close else "it holds none"
+
+
 class Document:
     """A JSON value to read from, or to build."""
 
@@ -85,6 +92,22 @@ class Document:
             else:
                 node = node.get(step, ABSENT)
         return node
+
+    def explain_absence(self, path: JsonPath) -> str:
+        """Where the path leaves the document, and what lies there instead."""
+        depth = next(n for n in range(len(path)) if self.get(path[: n + 1]) is ABSENT)
+        node, step = self.get(path[:depth]), path[depth]
+        where, wanted = show_path(path[:depth]) or "the payload", show_path((step,))
+        if isinstance(node, dict):
+            names = [show_path((name,)) for name in node]
+        elif isinstance(node, list) and isinstance(step, Match):
+            names = [f"[{step.key}={value}]" for value in self._index(node, step.key)]
+        else:
+            names = []
+        if not names:
+            kind = f"a list of {len(node)}" if isinstance(node, list) else "a bare value"
+            return f"{where} is {'empty' if node == {} else kind}, with no {wanted}"
+        return f"{where} has no {wanted}; {nearest(wanted, names)}"
 
     def put(self, path: JsonPath, value: Any) -> None:
         """Raises ValueError if a different value is in the way."""
