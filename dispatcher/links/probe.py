@@ -1,0 +1,223 @@
+"""Listens as the daemon would, and finds out what becomes of each input.
+
+It sets no will and announces no host, so a running dispatcher does not notice it.
+"""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Literal, NamedTuple
+
+import aiomqtt
+
+from dispatcher.control.admission import judge
+from dispatcher.control.inputs import Mode, Reading, Refusal, Setpoint
+from dispatcher.errors import InputError
+from dispatcher.links.connection import explain_failure, new_client
+from dispatcher.links.dialect import Event, Incoming, Measurement, Now, Outgoing, Telemetry
+from dispatcher.links.payloads import judge_reading
+from dispatcher.links.select import make_dialect
+from dispatcher.links.tags.board import SOURCES, Board
+from dispatcher.plant.file import PlantFile
+from dispatcher.plant.tags.layout import build_layout
+from dispatcher.plant.tags.model import (
+    CONTROL,
+    FREQUENCY,
+    HEAD,
+    LOAD,
+    MAX_POWER,
+    MODE,
+    POWER,
+    SIGNALS,
+    STATE,
+    JsonTag,
+    Signal,
+    Tag,
+)
+
+TICK_S = 0.25
+_SIGNAL_OF = {source: signal for signal, source in SOURCES.items()}
+
+
+class Finding(NamedTuple):
+    tag: Tag
+    status: Literal["ok", "missing", "refused", "stale"]
+    needed: bool  # whether its absence is a fault
+    value: float | str | None
+    age_s: float | None
+    note: str | None
+
+    @property
+    def failed(self) -> bool:
+        return self.needed and self.status != "ok"
+
+
+class Probe:
+    def __init__(self, plant_file: PlantFile, *, rebirth: bool = False) -> None:
+        self._file = plant_file
+        self._rebirth = rebirth
+        settings = plant_file.settings
+        self._board = Board(layout := build_layout(settings, plant_file.rated_mw))
+        self.dialect = make_dialect(plant_file, self._board)
+        self._native = {(tag.signal, tag.unit_id): tag for tag in layout.native}
+        ids = [unit.id for unit in settings.units]
+        self._rated_mw = dict(zip(ids, plant_file.rated_mw, strict=True))
+        self._tags = sorted(
+            {*layout.all_inputs, *layout.metrics},
+            key=lambda tag: ([*ids, None].index(tag.unit_id), SIGNALS.index(tag.signal)),
+        )
+        self._load_refusal: Refusal | None = None
+        self._counts: Counter[Refusal] = Counter()
+        self._examples: dict[Refusal, Refusal] = {}
+
+    def take(self, events: Iterable[Event], now: Now) -> list[Outgoing]:
+        """Note what the dialect makes of a message, and return what may be published."""
+        requests = []
+        for event in events:
+            if not isinstance(event, Outgoing):
+                self._note(event, now)
+            elif self._rebirth and not event.retain:  # the retained one is the host's STATE
+                requests.append(event)
+        return requests
+
+    def findings(self, now: Now) -> list[Finding]:
+        """One for each input in use, and for each Sparkplug output that cannot be written."""
+        self.take(self.dialect.tick(now), now)
+        return [self._finding(tag, now) for tag in self._tags if self._worth_showing(tag)]
+
+    def refusals(self) -> list[tuple[int, Refusal]]:
+        """How many of each kind there were, with the latest."""
+        return [(count, self._examples[kind]) for kind, count in self._counts.most_common()]
+
+    def _note(self, event: Event, now: Now) -> None:
+        values: dict[Signal, object] = {}
+        unit_id: str | None = None
+        match event:
+            case Telemetry(unit_id, Reading() as reading):
+                values = {POWER: reading.power_mw, STATE: reading.state, MAX_POWER: reading.max_mw}
+                values[CONTROL] = "manual" if reading.manual else "auto"
+            case Measurement(quantity, sample) if sample:
+                values = {HEAD if quantity == "head" else FREQUENCY: sample.value}
+            case Mode():
+                values = {MODE: event}
+            case Setpoint():
+                values = {LOAD: event.load_mw}
+                rules, capacity_mw = self._file.settings.setpoint, sum(self._file.rated_mw)
+                self._load_refusal = judge(event, rules, capacity_mw, None, None)
+            case Refusal():
+                self._note_refusal(event)
+        for signal, value in values.items():
+            if tag := self._native.get((signal, unit_id)):
+                self._board.store(tag, value, now)
+
+    def _note_refusal(self, refusal: Refusal) -> None:
+        kind = refusal._replace(detail="")
+        self._counts[kind] += 1
+        self._examples[kind] = refusal
+        if tag := self._native.get((_SIGNAL_OF.get(refusal.source, POWER), refusal.unit_id)):
+            slot = self._board.slots[tag]
+            slot.cause, slot.note = refusal.cause, refusal.detail
+
+    def _worth_showing(self, tag: Tag) -> bool:
+        slot = self._board.slots[tag]
+        if tag.signal.is_output:
+            return slot.cause is not None
+        if tag.signal in (POWER, LOAD) or tag.given or self._needed(tag):
+            return True
+        return slot.value is not None or slot.cause is not None
+
+    def _needed(self, tag: Tag) -> bool:
+        settings = self._file.settings
+        if any(unit.id == tag.unit_id and not unit.in_service for unit in settings.units):
+            return False
+        if tag.signal.is_output:
+            return tag.given or settings.control.mode == "auto"
+        if tag.signal in (LOAD, MODE):  # unless repeated, none may come while we listen
+            return tag.given and (not isinstance(tag, JsonTag) or tag.cyclic)
+        return tag.given or {
+            POWER: True,
+            HEAD: self._file.head_range_m is not None,
+            FREQUENCY: settings.frequency is not None,
+        }.get(tag.signal, False)
+
+    def _finding(self, tag: Tag, now: Now) -> Finding:
+        slot = self._board.slots[tag]
+        age_s = None if slot.value is None else now.control_s - slot.at_s
+        found = Finding(tag, "ok", self._needed(tag), slot.value, age_s, slot.note)
+        if problem := slot.note if slot.cause else self._implausible(tag, slot.value):
+            # A load that is sent and refused is a fault, though one that is not sent is not.
+            needed = found.needed or tag.signal is LOAD
+            return found._replace(status="refused", needed=needed, note=problem)
+        if age_s is None:
+            return found._replace(status="missing", note=slot.note or self._why_silent(found))
+        if age_s > tag.timeout_s and tag.signal not in (LOAD, MODE):
+            return found._replace(status="stale", note=f"it must come every {tag.timeout_s:g} s")
+        return found
+
+    def _implausible(self, tag: Tag, value: object) -> str | None:
+        if tag.signal is LOAD and self._load_refusal:
+            return self._load_refusal.detail
+        if tag.signal is POWER and tag.unit_id and isinstance(value, float):
+            if problem := judge_reading(Reading(value, 0.0), self._rated_mw[tag.unit_id]):
+                return f"{problem[1]}; check {tag.key}.scale"
+        elif tag.signal is MAX_POWER and tag.unit_id and isinstance(value, float):
+            problem = judge_reading(Reading(0.0, 0.0, max_mw=value), self._rated_mw[tag.unit_id])
+            return problem and problem[1]
+        return None
+
+    def _why_silent(self, found: Finding) -> str:
+        if isinstance(found.tag, JsonTag):
+            return "nothing came on this topic" + ("" if found.needed else ", which is no fault")
+        if self._rebirth:
+            return "no birth came; check the group, node and device, and that the node is online"
+        return "no birth came; add --rebirth to ask the node for one"
+
+
+def _now() -> Now:
+    return Now(time.monotonic(), time.time())
+
+
+async def listen(probe: Probe, plant_file: PlantFile, duration_s: float) -> list[Finding]:
+    """Raises InputError if the broker cannot be used."""
+    settings, connected = plant_file.settings, False
+    try:
+        async with new_client(settings) as client:
+            connected = True
+            await _subscribe(client, probe)
+            await _hear(client, probe, time.monotonic() + duration_s)
+            return probe.findings(_now())
+    except (aiomqtt.MqttError, UnicodeError) as error:
+        if connected:
+            raise InputError(f"the broker went away while we listened: {error}") from None
+        raise InputError(explain_failure(error, settings.mqtt)) from None
+
+
+async def _subscribe(client: aiomqtt.Client, probe: Probe) -> None:
+    probe.dialect.begin(_now())
+    topics = probe.dialect.subscriptions()
+    grants = await client.subscribe([(topic, 1) for topic in topics])
+    for topic, grant in zip(topics, grants, strict=False):
+        if getattr(grant, "is_failure", False):
+            raise InputError(f"the broker refused a subscription to {topic}; check its ACL")
+
+
+async def _hear(client: aiomqtt.Client, probe: Probe, end_s: float) -> None:
+    async def read() -> None:
+        async for raw in client.messages:
+            message = Incoming(raw.topic.value, raw.payload, bool(raw.retain))
+            requests.extend(probe.take(probe.dialect.decode(message, _now()), _now()))
+
+    requests = probe.take(probe.dialect.connected(_now()), _now())
+    reader = asyncio.create_task(read())
+    try:
+        while (left_s := end_s - time.monotonic()) > 0 and not reader.done():
+            while requests:
+                await client.publish(*requests.pop(0))
+            await asyncio.wait([reader], timeout=min(TICK_S, left_s))
+            requests.extend(probe.take(probe.dialect.tick(_now()), _now()))
+    finally:
+        reader.cancel()
+        with suppress(asyncio.CancelledError):
+            await reader
