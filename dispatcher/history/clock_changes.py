@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -87,19 +88,20 @@ def offsets_s(
 ) -> Floats:
     """What to take from each local time. Without a zone, the first row keeps its time."""
     series = [_Series(rows, wall_s) for rows in groups]
-    low_s, high_s = wall_s.min(), wall_s.max()
+    weeks = np.unique(wall_s // _WEEK_S).astype(np.int64)
+    probes_s = (np.unique([weeks + n for n in (-1, 0, 1, 2)]) * _WEEK_S).tolist()
     if zone:
-        changes = _changes(zone_named(zone), low_s, high_s)
+        changes = _changes(zone_named(zone), probes_s)
         for entry in series:
             for change in changes:
                 for row in entry.rows[entry.within(change)][: int(change.shift_s > 0)]:
                     problem = f"{moment(wall_s[row])} does not exist in {zone}; check --time-zone"
                     raise InputError(f"{notes.where(places[row])}: {problem}")
-        first_s = _offset_s(zone_named(zone), low_s - _WEEK_S)
+        first_s = _offset_s(zone_named(zone), probes_s[0])
         return first_s + _shifts_s(wall_s, series, changes)
     if all(entry.even for entry in series):
         return np.zeros(len(wall_s))
-    rules = [_changes(ZoneInfo(name), low_s, high_s) for name in _RULES]
+    rules = [_changes(ZoneInfo(name), probes_s) for name in _RULES]
     changes = max(rules, key=lambda changes: _evidence(series, changes))
     if _evidence(series, changes) <= 0:
         changes = _steps_back(series[0])
@@ -147,10 +149,10 @@ def _steps_back(series: _Series) -> list[_Change]:
     return [_Change(float(start_s), -_HOUR_S) for start_s in starts_s]
 
 
-def _changes(zone: ZoneInfo, low_s: float, high_s: float) -> list[_Change]:
+def _changes(zone: ZoneInfo, probes_s: Sequence[int]) -> list[_Change]:
+    """One change between each two probes at which the zone's offset differs."""
     changes = []
-    for week_s in range(int(low_s) - _WEEK_S, int(high_s) + _WEEK_S, _WEEK_S):
-        before_s, after_s = week_s, week_s + _WEEK_S
+    for before_s, after_s in pairwise(probes_s):
         old_s, new_s = _offset_s(zone, before_s), _offset_s(zone, after_s)
         if old_s == new_s:
             continue

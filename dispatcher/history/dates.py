@@ -48,13 +48,15 @@ def midnight_s(dates: NDArray[np.integer]) -> Floats:
     first, after = ((months + n).astype("datetime64[D]").astype(np.int64) for n in (0, 1))
     real = (year > 1900) & (year < 2200) & (month >= 1) & (month <= 12)
     real &= (day >= 1) & (day <= after - first)
-    return np.where(real, (first + day - 1) * DAY_S, np.nan)[np.cumsum(new) - 1]
+    return np.take(np.where(real, (first + day - 1) * DAY_S, np.nan), np.cumsum(new) - 1)
 
 
 def _settle(stamps: Stamps, places: Places, order: DateOrder | None, notes: Notes) -> Floats:
     clock_s = np.nan_to_num(stamps["clock_s"])
     names = [order] if order else list(_FIELDS)
-    readings = {name: midnight_s(stamps["date"][:, _FIELDS[name]]) + clock_s for name in names}
+    readings: dict[str, Floats] = {
+        name: midnight_s(stamps["date"][:, _FIELDS[name]]) + clock_s for name in names
+    }
     valid = {name: int(np.isfinite(time_s).sum()) for name, time_s in readings.items()}
     # One mistyped date must not turn all the others round.
     enough = max(valid.values()) - (len(stamps) > 20)
@@ -68,7 +70,7 @@ def _settle(stamps: Stamps, places: Places, order: DateOrder | None, notes: Note
         for row in np.flatnonzero(np.abs(time_s - other_s) > 0)[:1]:
             raise InputError(
                 f"{notes.where(places[row])}: the date may be {moment(time_s[row])[:10]} or "
-                f"{moment(other_s[row])[:10]}; give --date-order {name} or --date-order {other_name}"
+                f"{moment(other_s[row])[:10]}; give --date-order {name} or {other_name}"
             )
     name = max(readings, key=valid.__getitem__)
     notes.add(f"Dates have the {_FIRST[name]} first (--date-order {name}).")
@@ -110,7 +112,7 @@ def _from_numbers(values: Floats, unit: str, notes: Notes) -> Floats:
     if unit in UNIT_S:
         notes.add(f"Times are counted in {unit} from 1970-01-01, for want of dates.")
         return _plausible(values * UNIT_S[unit])
-    if 25_000 < values.min() and typical < 75_000:
+    if values.min() > 25_000 and typical < 75_000:
         notes.add("Times are spreadsheet day numbers.")
         return _plausible(np.round((values - _EXCEL_DAYS_TO_1970) * DAY_S))
     raise InputError(

@@ -2,7 +2,9 @@
 
 import json
 import math
+import re
 from array import array
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
@@ -37,7 +39,7 @@ def read_journal(
 ) -> tuple[Readings, Layout]:
     if request.discharge:
         raise InputError("a journal holds no measured discharge; give a log that does")
-    files = _files(path)
+    files = _files(path, request.plant_name)
     notes.parts = [file.name for file in files]
     names = list(request.options.unit_columns or request.unit_ids)
     names = [] if is_none(names) else names
@@ -72,12 +74,20 @@ def read_journal(
     return readings, Layout(_LOAD, _settled_units(readings, units, notes), heads)
 
 
-def _files(path: Path) -> list[Path]:
-    files = sorted(path.glob("journal*.jsonl")) if path.is_dir() else [path]
-    if not files:
-        raise InputError("the folder holds no journal*.jsonl; name a file, or the storage folder")
+def _files(path: Path, plant_name: str) -> list[Path]:
     if not path.is_dir():
         first_bytes(path)
+        return [path]
+    by_plant = defaultdict(list)
+    for file in sorted(path.glob("journal*.jsonl")):
+        named = re.fullmatch(r"journal-(.+)\.\d+", file.stem)
+        by_plant[named[1] if named else ""].append(file)
+    if not by_plant:
+        raise InputError("the folder holds no journal*.jsonl; name a file, or the storage folder")
+    if len(by_plant) > 1 and plant_name not in by_plant:
+        plants = listed([quoted(name) for name in by_plant])
+        raise InputError(f"it holds the journals of {plants}; name a file, or use a folder each")
+    files = by_plant.get(plant_name) or by_plant.popitem()[1]
     if sum(file.stat().st_size for file in files) > MAX_BYTES:
         raise InputError(f"its journals are over {MAX_BYTES // 10**6:,} MB; name one of them")
     return files

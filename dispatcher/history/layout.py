@@ -25,6 +25,7 @@ class Request:
     unit_ids: Sequence[str]
     options: LogOptions
     discharge: bool = False
+    plant_name: str = ""
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,7 @@ def _find_units(powers: Columns, unit_ids: Sequence[str]) -> tuple[list[Column],
         units = [found[0] for found in by_id]
         if len(set(units)) == len(units):
             return units, ""
-    families = _families(powers, single=len(unit_ids) == 1)
+    families = _families(powers)
     if len(families) > 1:
         starts = listed([f"{next(iter(family.values()))}..." for family in families])
         return [], f"several sets of columns look like units ({starts})"
@@ -137,7 +138,7 @@ def _rank(column: Column) -> tuple[bool, bool]:
     return not aside, quantity_of(column) is Quantity.POWER or column.mentions(vocabulary.UNIT)
 
 
-def _families(powers: Columns, single: bool) -> list[dict[int, Column]]:
+def _families(powers: Columns) -> list[dict[int, Column]]:
     """The likeliest sets of columns whose headers differ only in one number."""
     sets: dict[object, dict[int, Column]] = defaultdict(dict)
     repeated = []
@@ -148,7 +149,7 @@ def _families(powers: Columns, single: bool) -> list[dict[int, Column]]:
                 if family.setdefault(int(word), column) != column:
                     repeated.append({int(word): column})
     families = [family for family in sets.values() if len(family) > 1]
-    if single and not families:
+    if not families:
         families = [f for f in sets.values() if next(iter(f.values())).mentions(vocabulary.UNIT)]
     families += repeated if families else []
     ranks = [max(map(_rank, family.values())) for family in families]
@@ -177,7 +178,7 @@ def _find_load(powers: Columns, have_units: bool, doubt: bool) -> list[Column]:
     powers = [c for c in powers if not c.mentions(vocabulary.OTHER) or c.mentions("hydro")]
     powers = [column for column in powers if column.numeric]
     totals = [column for column in powers if column.mentions(vocabulary.TOTAL)]
-    if doubt:  # "Unit 1 load" is not the plant's
+    if doubt or have_units:  # "Unit 1 load" is not the plant's
         totals = [c for c in totals if not any(word.isdecimal() for word in c.words)]
     if len(totals) > 1:
         hint = ", or --load-column none to add up the units" * have_units

@@ -20,7 +20,7 @@ def convert(readings: Readings, layout: Layout, power_unit: str | None, notes: N
     for values in readings.values.values():
         marker = np.isin(np.abs(values), _MARKERS)
         largest = np.nanmax(np.abs(values[~marker]), initial=0)
-        values[marker & ((values < 0) | (0 < 5 * largest) & (5 * largest < values))] = np.nan
+        values[marker & ((values < 0) | (5 * largest > 0) & (5 * largest < values))] = np.nan
     units = {column: column.unit for column in readings.values}
     powers = [column for column in dict.fromkeys([layout.load, *layout.units]) if column]
     default = power_unit or layout.power_unit or _implied_unit(readings, layout)

@@ -29,15 +29,17 @@ def read_log(
     progress: Progress | None = None,
     *,
     discharge: bool = False,
+    plant_name: str = "",
 ) -> History:
     """Read a table or a journal. Units come in the order of `unit_ids`, if any are given.
 
     With `discharge`, each unit must have one, and times need not be there.
+    `plant_name` chooses among the journals of several plants in one folder.
     """
     if options.time_zone:
         zone_named(options.time_zone)
     path, notes, report = Path(path), Notes(), progress or (lambda _: None)
-    request = Request(tuple(unit_ids), options, discharge)
+    request = Request(tuple(unit_ids), options, discharge, plant_name)
     with naming(path):
         read = read_journal if is_journal(path) else read_tables
         readings, layout = read(path, request, notes, lambda done: report(0.9 * done))
@@ -113,7 +115,7 @@ def _durations_s(readings: Readings, options: LogOptions, notes: Notes) -> Float
             f"{notes.where(readings.places[gaps])}). The longest is {span(steps_s[longest])}, "
             f"after {moment(readings.time_s[longest])}. {held}"
         )
-    duration_s = np.minimum(np.append(steps_s, usual_s), limit_s)
+    duration_s: Floats = np.minimum(np.append(steps_s, usual_s), limit_s)
     if options.time_step_s and not np.allclose(duration_s, options.time_step_s):
         return _resample(readings, duration_s, options.time_step_s, notes)
     return duration_s

@@ -78,7 +78,7 @@ def put_in_order(readings: Readings, notes: Notes) -> None:
         readings.keep(np.argsort(readings.time_s, kind="stable"))
     if (np.diff(readings.time_s) > 0).all():
         return
-    filled = sum(np.isfinite(series) for series in readings.values.values())
+    filled = np.sum([np.isfinite(series) for series in readings.values.values()], axis=0)
     readings.keep(np.lexsort((filled, readings.time_s)))
     dropped = np.flatnonzero(np.diff(readings.time_s) == 0)
     differs = np.zeros(len(dropped), dtype=np.bool_)

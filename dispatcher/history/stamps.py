@@ -142,7 +142,8 @@ def _read(shape: _Shape, texts: list[str]) -> Stamps:
     stamps = blank_stamps(len(texts))
     stamps["form"] = shape.form
     if shape.form is Form.NUMBER:
-        stamps["clock_s"] = [float(text.replace(",", ".")) for text in texts]
+        numbers = [float(text.replace(",", ".")) for text in texts]
+        stamps["clock_s"] = np.clip(numbers, -1e20, 1e20)
     if shape.form < Form.CLOCK:
         return stamps
     digits = np.array(texts).view(np.uint32).reshape(len(texts), -1)

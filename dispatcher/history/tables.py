@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -17,9 +18,10 @@ from dispatcher.history.dates import to_seconds
 from dispatcher.history.layout import Layout, Request, find_layout
 from dispatcher.history.model import Progress
 from dispatcher.history.notes import PART, Notes
+from dispatcher.history.quality import blank_flagged
 from dispatcher.history.readings import Readings, apply_zone, check_size, oldest_first, put_in_order
 from dispatcher.history.stamps import Form, Stamps, blank_stamps
-from dispatcher.history.tags import Tags, find_tags, flagged_bad, merge, quality_columns
+from dispatcher.history.tags import Tags, find_tags, merge
 from dispatcher.history.time_columns import TimeColumns, find_time_columns
 from dispatcher.tabular.cells import clean
 from dispatcher.tabular.files import naming, open_sheets
@@ -138,26 +140,25 @@ def _read_parts(
 ) -> tuple[Readings, Stamps, NDArray[np.int32]]:
     chunks: dict[object, list[NDArray[Any]]] = defaultdict(list)
     tags, count = parts[0].tags, 0
+
+    def advance(index: int, done: float) -> None:
+        share = (index + done) / len(parts)
+        # Judged by the rows so far, with room for error, so that the refusal comes early.
+        check_size(max(count, int(0.8 * count / share)), len(columns))
+        progress(share)
+
     for index, part in enumerate(parts):
-        table, quality = part.table, quality_columns(part.table)
-        flags = {column.index: flag for column, flag in quality.items()}
+        table = part.table
         with naming(table.sheet.name and f"sheet {quoted(table.sheet.name)}"):
-            for block in table.blocks(
-                lambda done, index=index: progress((index + done) / len(parts))
-            ):  # type: ignore[misc]
+            for block in table.blocks(partial(advance, index)):
                 count += len(block.lines)
-                check_size(count, len(columns))
-                stamps = _stamps(part, block)
-                chunks["stamps"].append(stamps)
+                chunks["stamps"].append(_stamps(part, block))
                 chunks["places"].append(index * PART + block.lines)
-                chunks["codes"].append(
-                    tags.read(block) if tags else np.zeros(len(stamps), np.int32)
-                )
+                codes = tags.read(block) if tags else np.zeros(len(block.lines), np.int32)
+                chunks["codes"].append(codes)
                 for column in columns:
-                    values = table.numbers(block, column)
-                    if column.index in flags:
-                        values[flagged_bad(table, block, flags[column.index])] = np.nan
-                    chunks[column].append(values)
+                    chunks[column].append(table.numbers(block, column))
+                blank_flagged(table, block, {column: chunks[column][-1] for column in columns})
     whole = {key: np.concatenate(chunks.pop(key)) for key in list(chunks)}
     values_by_column = {column: whole[column] for column in columns}
     return Readings(np.empty(0), whole["places"], values_by_column), whole["stamps"], whole["codes"]

@@ -1,6 +1,5 @@
-"""Long logs, where each row is one reading of one tag, and columns that flag bad readings."""
+"""Long logs, where each row is one reading of one tag."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -10,17 +9,12 @@ from numpy.typing import NDArray
 from dispatcher.errors import InputError
 from dispatcher.history import vocabulary
 from dispatcher.history.options import is_none
-from dispatcher.history.readings import Mask, Readings, check_size
+from dispatcher.history.readings import Readings, check_size
 from dispatcher.tabular.cells import Cell, clean
 from dispatcher.tabular.labels import Column, find_column, known_unit, split_header
 from dispatcher.tabular.table import Block, Table
 
 MAX_TAGS = 5000
-
-_BAD = re.compile(
-    r"bad|uncertain|invalid|questionable|suspect|stale|i/o|comm|time ?out|坏|无效", re.I
-)
-_OPC_GOOD = 192
 
 
 @dataclass
@@ -69,7 +63,7 @@ def find_tags(table: Table, times: Sequence[Column], name: str | None) -> Tags |
         return None
     rest = [column for column in table.columns if column not in times]
     measures = [column for column in rest if _holds_units(table, column)]
-    rest = [c for c in rest if c not in measures and not _is_quality(c)]
+    rest = [c for c in rest if c not in measures and not c.mentions(vocabulary.QUALITY)]
     values = [column for column in rest if vocabulary.is_only(column, vocabulary.VALUE)]
     if name:
         tag: Column | None = find_column(table.columns, name, "--tag-column")
@@ -109,30 +103,6 @@ def _holds_units(table: Table, column: Column) -> bool:
     texts = set(map(clean, table.sample.cells[column.index])) - {""}
     named = vocabulary.is_only(column, f"{vocabulary.MEASURE} eng engineering measure")
     return named and any(map(known_unit, texts))
-
-
-def _is_quality(column: Column) -> bool:
-    return column.mentions(vocabulary.QUALITY)
-
-
-def quality_columns(table: Table) -> dict[Column, Column]:
-    """For each column, the one that flags its readings: the only one, or the next on the right."""
-    flags = [column for column in table.columns if _is_quality(column)]
-    if len(flags) == 1 and vocabulary.is_only(flags[0], f"{vocabulary.QUALITY} data flag code"):
-        return dict.fromkeys(table.columns, flags[0])
-    return {table.columns[flag.index - 1]: flag for flag in flags if flag.index}
-
-
-def flagged_bad(table: Table, block: Block, flag: Column) -> Mask:
-    cells = block.cells[flag.index]
-    coded = str(_OPC_GOOD) in map(clean, set(table.sample.cells[flag.index]))
-    bad = {}
-    for cell in set(cells):
-        text = clean(cell)
-        bad[cell] = (
-            int(text[:9]) < _OPC_GOOD if coded and text.isdecimal() else bool(_BAD.match(text))
-        )
-    return np.fromiter(map(bad.__getitem__, cells), np.bool_, len(cells))
 
 
 def merge(series: dict[Column, Readings]) -> Readings:

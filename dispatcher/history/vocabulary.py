@@ -5,7 +5,10 @@ from enum import Enum
 from dispatcher.plant.curve_files import FLOW_WORDS, HEAD_WORDS, POWER_WORDS
 from dispatcher.tabular.labels import FLOW_UNITS, LENGTH_UNITS, POWER_UNITS, Column, fold
 
-TIME = "time timestamp stamp datetime ts t epoch unix elapsed seconds zeit temps tiempo 时间 時間 时刻 время"
+TIME = (
+    "time timestamp stamp datetime ts t epoch unix elapsed seconds zeit temps tiempo "
+    "时间 時間 时刻 время"
+)
 DATE = "date datum fecha data 日期 дата"
 YEAR = "year yr annee jahr ano 年"
 MONTH = "month mois monat mes 月"
@@ -13,7 +16,10 @@ DAY = "day jour tag dia 日"
 HOUR = "hour hr he heure stunde hora 时 小时"
 MINUTE = "minute minutes min minuto 分 分钟"
 
-UNIT = "unit u g gen generator machine turbine group groupe gruppe maschine unidad unidade ug 机组 機組 号机 агрегат"
+UNIT = (
+    "unit u g gen generator machine turbine group groupe gruppe maschine unidad unidade ug "
+    "机组 機組 号机 агрегат"
+)
 TOTAL = (
     "load total tot sum demand setpoint plant station hydro charge last summe gesamt carga "
     "负荷 負荷 負載 全厂 总 總 合计 нагрузка всего"
@@ -22,7 +28,10 @@ UPPER = (
     "forebay headwater headpond upstream upper reservoir amont oberwasser montante 上游 库水位 坝前"
 )
 LOWER = "tail tailwater tailrace tailbay downstream lower aval elav unterwasser jusante 下游 尾水"
-TAG = "tag tagname name point signal variable parameter item channel metric series duid id 测点 点名 标签"
+TAG = (
+    "tag tagname name point signal variable parameter item channel metric series duid id "
+    "测点 点名 标签"
+)
 VALUE = "value val reading wert valeur valor 值 数值 значение"
 MEASURE = "unit units uom eu engunits einheit unite 单位 單位"
 QUALITY = "quality qual status 质量"

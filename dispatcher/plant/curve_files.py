@@ -131,6 +131,10 @@ def _scale(unit: str, units: dict[str, float], what: object) -> float:
 def _chart(sheet: Sheet) -> dict[float, Points]:
     rows = [row for row in islice(sheet.rows(None), 10_000) if any(map(clean, row[1]))]
     top, left = _corner(rows)
+    corner = rows[top][1][left]
+    if kind_of(corner) is Kind.NUMBER and clean(corner).strip("0.,"):
+        problem = f"line {rows[top][0]} begins with a number, like a row of efficiencies"
+        raise InputError(f"{problem}; put heads in m across the top, after an empty cell")
     width = max(index for index, cell in enumerate(rows[top][1]) if clean(cell)) + 1
     body = [row for row in rows[top + 1 :] if any(map(_has_number, row[1][left:]))]
     for line, cells in body:

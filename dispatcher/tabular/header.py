@@ -31,7 +31,7 @@ def find_header(rows: Sequence[Row]) -> Header:
         return Header([], [], [" ".join(cells) for _, cells in above], 0, start)
     start = spanning[-1] + 1
     del above[start:]
-    width = max(len(above[-1][1]), used[-1] + 1)
+    width = max(len(cells) for _, cells in above[-2:] if _spans(cells, used))
     line, names = above.pop()
     names, units = _padded(names, width), [""] * width
     if _is_unit_row(names) and above and _spans(above[-1][1], used):

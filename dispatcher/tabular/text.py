@@ -73,7 +73,8 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
     if decimal == "," and 2 * single >= scores[","]:
         scores[","] = 0
     if max(scores.values()) <= len(lines) / 2:
-        scores |= {delimiter: score(delimiter) for delimiter in _SPACES}
+        aligned, spaced = map(score, _SPACES)
+        scores |= {"  ": aligned} if aligned > 0.8 * spaced else {" ": spaced}
     best = max(scores, key=scores.__getitem__)
     return best if scores[best] >= max(single, 1) else "\0"
 
@@ -86,7 +87,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def _rows(path: Path, encoding: str, delimiter: str, progress: Progress | None) -> Iterator[Row]:
     size = path.stat().st_size
-    with path.open(encoding=encoding, errors="replace", newline="") as file:
+    with path.open("rb") as raw, io.TextIOWrapper(raw, encoding, "replace", newline="") as file:
         if delimiter in _SPACES:
             rows: Iterator[Row] = enumerate((_split(line, delimiter) for line in file), 1)
         else:
@@ -95,7 +96,7 @@ def _rows(path: Path, encoding: str, delimiter: str, progress: Progress | None) 
             yield first
             yield from islice(rows, PROGRESS_ROWS)
             if progress:
-                progress(min(file.buffer.tell() / size, 1.0))
+                progress(min(raw.tell() / size, 1.0))
 
 
 def _records(lines: Iterable[str], delimiter: str) -> Iterator[Row]:

@@ -105,4 +105,4 @@ def _cell(value: float | str | date | time | timedelta) -> Cell:
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    return float(value) if type(value) is int else str(value)
+    return float(value) if isinstance(value, int) else str(value)
