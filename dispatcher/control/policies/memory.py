@@ -15,7 +15,7 @@ MAX_ROWS = 8192
 MIN_GAP_S = 50  # loads that come faster are sampled
 MAX_FRESH_ROWS = 512  # that wait for the next fit
 MIN_FITTED_ROWS = 8
-FIRST_HOLD_S = 1800.0  # until the first fit, wear must repay itself within this
+FIRST_HOLD_S = 600.0
 
 Row = tuple[int, float]  # a time in whole seconds, and the load
 
@@ -89,7 +89,10 @@ class LoadMemory(NamedTuple):
     def outlook(self) -> Outlook:
         if len(self.past.time_s) >= MIN_FITTED_ROWS:
             return self.past.forecaster.outlook(self.now_s, self.load_mw, self.means_mw)
-        return Outlook(FIRST_HOLD_S, np.empty((0, 1), np.float32), np.empty(0))
+        # With nothing learnt, expect the load to stand for as long as there have been loads.
+        first_s = self.past.time_s[0] if len(self.past.time_s) else self.fresh[0][0]
+        hold_s = max(self.now_s - first_s, FIRST_HOLD_S)
+        return Outlook(hold_s, np.empty((0, 1), np.float32), np.empty(0))
 
     def to_json(self) -> dict[str, Any]:
         time_s, loads_mw = zip(*self.past.rows, *self.fresh, strict=True)
