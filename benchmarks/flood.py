@@ -30,7 +30,7 @@ from tests.support.wire import http_get
 STEADY_PER_S = 2000
 FLOOD_PER_S = 30_000
 FLOOD_S = 15
-BURST = 900
+BURST = 10_000
 
 
 def publish_telemetry(port, per_s, seconds):
@@ -43,8 +43,8 @@ def publish_telemetry(port, per_s, seconds):
     acks.start()
     topics = [f"{PREFIX}/units/{unit_id}/telemetry".encode() for unit_id in UNITS]
     began_s, sent = time.monotonic(), 0
-    while sent < per_s * seconds:
-        due = min(int((time.monotonic() - began_s) * per_s), per_s * seconds)
+    while (elapsed_s := time.monotonic() - began_s) < seconds:
+        due = min(int(elapsed_s * per_s), sent + 1000)
         reading = {"power_mw": round(random.gauss(200, 0.2), 2), "state": "running"}
         body = json.dumps(reading | {"ts": format_stamp(time.time())}).encode()
         packets = []
@@ -57,6 +57,7 @@ def publish_telemetry(port, per_s, seconds):
         time.sleep(0.002)
     sock.sendall(b"\xe0\x00")
     acks.join()
+    print(sent, time.monotonic() - began_s)
 
 
 def source(broker, per_s, seconds):
@@ -98,11 +99,12 @@ async def phase(broker, per_s, seconds):
         read, used_s = await telemetry_read(daemon), usage(daemon)[1]
         with source(broker, per_s, seconds) as publisher:
             latencies_ms, memory_mb = await setpoints_during(publisher, daemon, probe)
+            sent, seconds = map(float, publisher.log.split())
         await asyncio.sleep(1)
         read, used_s = await telemetry_read(daemon) - read, usage(daemon)[1] - used_s
         quarters = ", ".join(f"{part.max():.1f}" for part in np.array_split(memory_mb, 4))
-        print(f"{per_s} messages a second for {seconds} s")
-        print(f"  read: {read:.0f} of {per_s * seconds}, {read / seconds:.0f} a second")
+        print(f"{sent / seconds:.0f} messages a second for {seconds:.0f} s")
+        print(f"  read: {read:.0f} of {sent:.0f}, {read / seconds:.0f} a second")
         print(f"  processor: {used_s / seconds:.0%} of a core")
         print(f"  peak memory in each quarter: {quarters} MB")
         print(
@@ -119,13 +121,22 @@ async def burst(broker, daemon, probe):
     with source(broker, FLOOD_PER_S, 30):
         while await telemetry_read(daemon) < read + 5000:  # noqa: ASYNC110
             await asyncio.sleep(0.2)
-        for number in range(BURST - 1):
-            probe.send("load/setpoint", {"load_mw": 750 + number % 50, "id": f"b{number}"})
-        latency_s = await probe.ask("load/setpoint", 833.3, "newest")
+        lines = [{"load_mw": 750 + number % 50} for number in range(BURST - 1)]
+        lines.append({"load_mw": 833.3, "id": "newest"})
+        decided = probe.expect("newest")
+        sent_s = time.perf_counter()
+        flags = ["-h", broker.host, "-p", str(broker.port), "-t", f"{PREFIX}/load/setpoint"]
+        sender = await asyncio.create_subprocess_exec(
+            "mosquitto_pub", *flags, "-q", "1", "-l", stdin=asyncio.subprocess.PIPE
+        )
+        await sender.communicate("".join(f"{json.dumps(line)}\n" for line in lines).encode())
+        latency_s = await asyncio.wait_for(decided, 20) - sent_s
         await asyncio.sleep(2)
     total_mw = sum(probe.latest[f"units/{unit_id}/setpoint"]["target_mw"] for unit_id in UNITS)
     won = probe.latest["decision"]["request_id"] == "newest" and abs(total_mw - 833.3) < 1e-6
-    print(f"  newest of {BURST} setpoints at once: decided in {latency_s:.2f} s, commanded: {won}")
+    print(
+        f"  newest of {BURST} setpoints decided {latency_s:.1f} s after the first, commanded: {won}"
+    )
     if not won:
         raise SystemExit(1)
 

@@ -33,9 +33,13 @@ class Probe:
     def send(self, topic, body):
         self.channel.send(Outgoing(f"{PREFIX}/{topic}", json.dumps(body).encode()))
 
+    def expect(self, request_id):
+        """A future for the time at which the answer with this id is read."""
+        return self._waiting.setdefault(request_id, asyncio.get_running_loop().create_future())
+
     async def ask(self, topic, load_mw, request_id):
         """Seconds from sending a setpoint to reading the answer that carries its id."""
-        answer = self._waiting[request_id] = asyncio.get_running_loop().create_future()
+        answer = self.expect(request_id)
         sent_s = time.perf_counter()
         self.send(topic, {"load_mw": load_mw, "id": request_id})
         return await asyncio.wait_for(answer, 20) - sent_s

@@ -112,7 +112,7 @@ class Cycle:
         self.wake()
 
     def take_office(self, predecessor: Beat | None, heard_s: float) -> None:
-        log.info("in control", took_over_from=predecessor and predecessor.instance)
+        log.info("in control", **({"after": predecessor.instance} if predecessor else {}))
         if predecessor and not predecessor.claim:
             self._inherit(predecessor, steady_s() - heard_s)
         self.wake()

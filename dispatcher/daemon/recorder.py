@@ -16,7 +16,7 @@ from dispatcher.monitor.state import Monitor
 
 log = structlog.get_logger()
 
-SAVE_EVERY_S = 10.0  # for what changes all the time, and to date the standing setpoint
+SAVE_EVERY_S = 5.0  # for what changes all the time, and to date the standing setpoint
 
 
 class Recorder:
@@ -28,7 +28,7 @@ class Recorder:
         self._storage = storage
         self._notifier = notifier
         self._throttle = Throttle(burst=30, period_s=10)
-        self._status: Status | None = None
+        self._told: tuple[str, str] | None = None
         self._saved_revision: int | None = None
         self._saved_s = -math.inf
 
@@ -46,9 +46,9 @@ class Recorder:
             )
 
     def status(self, status: Status, now: Now, *, in_charge: bool) -> None:
-        if status == self._status:
+        if (status.state, status.reason) == self._told:
             return
-        self._status = status
+        self._told = status.state, status.reason
         self._notifier.send(f"STATUS={status.state}: {status.reason}")
         if in_charge:
             self._storage.record(journal.entry("status", now.wall_s, status_json(status)))

@@ -4,6 +4,7 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
+from dispatcher.control.inputs import Mode
 from dispatcher.control.outputs import Decision, Status
 from dispatcher.links.dialect import Outgoing
 from dispatcher.plant.curves import Interval
@@ -13,6 +14,7 @@ def status_json(status: Status) -> dict[str, Any]:
     return {
         "state": status.state.value,
         "reason": status.reason,
+        "ready": status.ready,
         "ok": status.ready and not status.alarms,
         "alarms": [
             {"kind": alarm.kind.value, "unit": alarm.unit_id, "text": alarm.text}
@@ -31,7 +33,7 @@ class Reports:
         return self._status(status_json(status))
 
     def offline(self, reason: str) -> Outgoing:
-        return self._status({"state": "offline", "reason": reason, "ok": False, "alarms": []})
+        return self._status(status_json(Status(Mode.HOLD, reason)) | {"state": "offline"})
 
     def capability(self, ranges_mw: Sequence[Interval]) -> Outgoing:
         payload = _encode({"ranges_mw": ranges_mw})

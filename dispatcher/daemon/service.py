@@ -1,6 +1,7 @@
 """Starts the daemon's parts, watches them, and stops them in order."""
 
 import asyncio
+import gc
 from typing import Any
 
 import structlog
@@ -88,6 +89,7 @@ class Daemon:
             elif not table.done():
                 return False
         table.result()
+        gc.freeze()  # a full collection over the compiler's objects would stall a decision
         self._cycle.can_lead = True
         self._cycle.wake()
         self._notifier.send("READY=1")

@@ -23,7 +23,7 @@ from pydantic import ValidationError
 from dispatcher.daemon.clock import Clock, steady_s
 from dispatcher.daemon.election import BEAT_S, Beat, Election, Phase
 from dispatcher.daemon.reports import Reports
-from dispatcher.links.channel import Channel
+from dispatcher.links.channel import BULK, URGENT, Channel
 from dispatcher.links.connection import client_options, session_options
 from dispatcher.links.dialect import Dialect, Incoming, Outgoing
 from dispatcher.plant.sections.document import Settings
@@ -194,7 +194,8 @@ class Session:
             raise self._end
         digest = hashlib.sha256(f"{self._settings.prefix} {name}".encode()).hexdigest()
         identity = session_options(will, f"dispatcher{digest[:12]}" if will else None)
-        channel = self._channels[name] = Channel(read, self.end, **self._options, **identity)
+        lane = URGENT if name == "urgent" else BULK
+        channel = self._channels[name] = Channel(read, self.end, lane, **self._options, **identity)
         await channel.open(topics)
         return channel
 

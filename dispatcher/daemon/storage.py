@@ -6,6 +6,7 @@ What cannot be written is kept, within a bound, and tried again; the dispatch ne
 
 import asyncio
 import fcntl
+import glob
 import json
 import time
 from collections import deque
@@ -65,6 +66,7 @@ class Storage:
                 self._folder.mkdir(parents=True, exist_ok=True)
                 file = stack.enter_context((self._folder / f"daemon-{self._name}.lock").open("ab"))
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                self._finish_last_save()
             except BlockingIOError:
                 raise InfeasibleError(
                     f"another dispatcher for plant {self._name!r} is already running from "
@@ -143,6 +145,16 @@ class Storage:
     def _write_state(self, state: SavedState) -> None:
         with atomic_write(self.state_path) as file:
             file.write(json.dumps(dict(state), allow_nan=False).encode())
+
+    def _finish_last_save(self) -> None:
+        """A save spends nearly all its time in fsync, so a killed one is usually complete."""
+        for partial in self._folder.glob(f".{glob.escape(self.state_path.name)}.*.partial"):
+            try:
+                SavedState.model_validate_json(partial.read_bytes())
+            except ValidationError:
+                partial.unlink()
+            else:
+                partial.replace(self.state_path)
 
     def _set_aside(self, cause: str) -> None:
         kept = self.state_path.with_name(f"{self.state_path.name}.damaged-{time.time_ns()}")

@@ -1,7 +1,7 @@
 """One MQTT connection that queues nothing, in either direction.
 
 aiomqtt connects, subscribes and keeps the connection alive. Its two queues are bypassed: a message
-is handed over as it is read, so a backlog stays at the broker, which bounds it; and `send` writes
+is handed over as it is read, so no backlog builds up in this process; and `send` writes
 to the socket at once, so that nothing can leave later than the check that allowed it.
 
 This is the only module that touches private parts of aiomqtt 2 and paho.
@@ -12,13 +12,26 @@ import ssl
 import struct
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import aiomqtt
 
 from dispatcher.links.dialect import Incoming, Outgoing
 
-BATCH = 32  # messages per turn of the event loop, so that a flood cannot hold up the rest
+
+class Lane(NamedTuple):
+    """How a connection takes its input."""
+
+    qos: int
+    batch: int  # messages per turn of the event loop
+
+
+# At QoS 1 the broker bounds a backlog, so what is read in a flood is thinned out but recent.
+BULK = Lane(qos=1, batch=32)
+# But it does so by dropping the newest. At QoS 0 a burst waits whole in the socket's buffers, and
+# nothing is given up for that: QoS 1 resends only after a reconnection, and our sessions are clean.
+URGENT = Lane(qos=0, batch=2048)
+BATCH_BYTES = 1_000_000
 
 
 class Channel(aiomqtt.Client):
@@ -28,12 +41,15 @@ class Channel(aiomqtt.Client):
         self,
         on_messages: Callable[[Sequence[Incoming]], None],
         on_lost: Callable[[BaseException], None],
+        lane: Lane = BULK,
         **options: Any,
     ) -> None:
         super().__init__(max_inflight_messages=0, **options)
         self._on_messages = on_messages
         self._on_lost = on_lost
+        self._lane = lane
         self._inbox: list[Incoming] = []
+        self._inbox_bytes = 0
         self._attached = False
         self._closed = False
         paho = self._client
@@ -46,7 +62,7 @@ class Channel(aiomqtt.Client):
         await self.__aenter__()
         if not topics:
             return
-        grants: Sequence[Any] = await self.subscribe([(topic, 1) for topic in topics])
+        grants: Sequence[Any] = await self.subscribe([(topic, self._lane.qos) for topic in topics])
         for topic, grant in zip(topics, grants, strict=False):
             if grant.is_failure:
                 raise aiomqtt.MqttError(f"it refused a subscription to {topic}; check its ACL")
@@ -66,11 +82,12 @@ class Channel(aiomqtt.Client):
                 # The event loop cannot see bytes that TLS has already decrypted.
                 sock = paho.socket()
                 buffered = isinstance(sock, ssl.SSLSocket) and sock.pending()
-                if not buffered and not count < len(self._inbox) < BATCH:
+                full = len(self._inbox) >= self._lane.batch or self._inbox_bytes >= BATCH_BYTES
+                if not buffered and (full or len(self._inbox) == count):
                     break
         except Exception as error:  # paho lets all kinds through, given bytes that are not MQTT
             self._lose(error)
-        messages, self._inbox = self._inbox, []
+        messages, self._inbox, self._inbox_bytes = self._inbox, [], 0
         if messages and not self._closed:
             self._on_messages(messages)
 
@@ -104,6 +121,7 @@ class Channel(aiomqtt.Client):
 
     def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
         self._inbox.append(Incoming(message.topic, message.payload, bool(message.retain)))
+        self._inbox_bytes += len(message.payload)
 
     def _lose(self, error: BaseException) -> None:
         if not self._closed:

@@ -1,13 +1,15 @@
 """The daemon's ordinary work, seen from the broker."""
 
 import json
+import threading
 import time
 
 import pytest
 
 from dispatcher.control.inputs import Cause, Source
+from dispatcher.links.native import NativeDialect
 from dispatcher.links.stamps import format_stamp, parse_stamp
-from tests.support.brokers import wait_until
+from tests.support.brokers import Mosquitto, wait_until
 from tests.support.wire import http_get
 
 pytestmark = pytest.mark.usefixtures("no_listening")
@@ -47,9 +49,10 @@ def test_commands_need_both_a_setpoint_and_telemetry(site):
     assert {heard.topic for heard in late.heard if heard.retained} == {"status", "capability"}
 
 
-def test_nothing_waits_for_the_cycle(site):
+def test_nothing_waits_for_the_cycle(site, monkeypatch):
+    cycles = []
+    monkeypatch.setattr(NativeDialect, "tick", lambda _, now: cycles.append(now) or ())
     wire, _ = site.dispatching(control__cycle_s=60, control__telemetry_timeout_s=600)
-    began_s = time.monotonic()
     targets_mw = wire.ask(520)["targets_mw"]
     wire.wait("units/u1/setpoint", target_mw=targets_mw["u1"])
 
@@ -58,7 +61,7 @@ def test_nothing_waits_for_the_cycle(site):
     decision = wire.wait("decision", lambda body: body["targets_mw"]["u2"] == 0, since)
     assert decision["shortfall_mw"] == 0 and "Provisional" not in decision["reason"]
     wire.wait("capability", since=since, ranges_mw=[[0, 0], [10, 900]])
-    assert time.monotonic() - began_s < 55  # or else a cycle may have done it
+    assert not cycles
 
 
 def test_each_setpoint_of_a_burst_gets_its_decision(site, monkeypatch):
@@ -86,6 +89,21 @@ def test_a_backlog_shares_one_decision_and_the_newest_good_setpoint_wins(one_sit
     targets_mw = wire.wait("decision", request_id="59")["targets_mw"]
     wire.wait("units/u1/setpoint", target_mw=targets_mw["u1"])
     assert len(wire.bodies("decision", since)) < 60
+
+
+def test_the_newest_of_more_setpoints_than_the_broker_queues_still_wins(site_on):
+    site = site_on(Mosquitto("max_queued_messages 50"))
+    wire, daemon = site.dispatching()
+    busy, released = threading.Event(), threading.Event()
+    step = daemon.daemon.controller.step
+    daemon.daemon.controller.step = lambda *a: (busy.set(), released.wait(60), step(*a))[-1]
+    busy.wait(60)
+    try:
+        for number in range(200):
+            wire.send("load/setpoint", {"load_mw": 500, "id": str(number)}).wait_for_publish(60)
+    finally:
+        released.set()
+    wire.wait("decision", request_id="199")
 
 
 def test_bad_messages_are_counted_and_the_last_good_setpoint_stands(site, capsys):

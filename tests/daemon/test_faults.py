@@ -96,6 +96,19 @@ def test_damaged_state_is_set_aside(one_site, capsys, damaged):
     assert not wire.commands()
 
 
+def test_a_save_that_was_killed_before_its_rename_counts_if_it_is_whole(one_site):
+    wire, daemon = one_site.dispatching()
+    daemon.stop()
+    state = one_site.folder / "state-geheyan.json"
+    newer = state.read_text().replace('"mode": "auto"', '"mode": "hold"')
+    (one_site.folder / f".{state.name}.1.partial").write_text(newer)
+    (one_site.folder / f".{state.name}.2.partial").write_text(newer[:50])
+    daemon = one_site.thread()
+    wire.wait("status", state="hold")
+    daemon.stop()
+    assert not list(one_site.folder.glob(".*"))
+
+
 def test_a_slow_table_does_not_stop_the_cycle_and_a_failed_one_raises_an_alarm(
     one_site, monkeypatch
 ):

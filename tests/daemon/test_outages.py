@@ -8,6 +8,7 @@ import pytest
 
 from dispatcher.links.stamps import parse_stamp
 from tests.support.brokers import Embedded, Mosquitto, wait_until
+from tests.support.relay import Relay
 from tests.support.wire import http_get
 
 
@@ -37,9 +38,7 @@ def test_a_broker_restart_is_bumpless(site_on, kind, no_listening):
 def test_a_frozen_broker_collects_no_commands(site_on, long, no_listening):
     site = site_on(Mosquitto())
     wire, daemon = site.dispatching()
-    # Commands that are in flight as it freezes cannot be recalled, so they get time to land.
     site.broker.freeze()
-    time.sleep(0.01)
     frozen_s = time.time()
     if long:
         daemon.wait_reason("No broker")
@@ -50,8 +49,24 @@ def test_a_frozen_broker_collects_no_commands(site_on, long, no_listening):
     site.broker.thaw()
     wire.wait("units/u1/setpoint", lambda body: parse_stamp(body["ts"]) > thawed_s, since)
     made_s = {parse_stamp(heard.body["ts"]) for heard in wire.commands(since)}
-    assert len([at_s for at_s in made_s if frozen_s < at_s < thawed_s - 0.3]) == 0
+    # One round can be on its way as the broker freezes, and one is fresh as it thaws.
+    assert len([at_s for at_s in made_s if frozen_s < at_s < thawed_s - 0.3]) <= 1
     wait_until(lambda: wire.bodies("status")[-1]["state"] == "auto", "an online status")
+
+
+def test_what_a_half_open_connection_held_is_never_delivered(site_on, no_listening):
+    site = site_on(Mosquitto())
+    relay = site.enter(Relay(site.broker))
+    wire, _ = site.dispatching(mqtt__port=relay.port)
+    relay.hold()
+    held_s = time.time()
+    # The broker still takes the old connections for alive when the new ones come.
+    last = wire.wait("units/u1/setpoint", lambda body: parse_stamp(body["ts"]) > held_s + 2)
+    since = wire.mark()
+    relay.release()
+    wire.wait_beats(3)
+    assert min(heard.body["seq"] for heard in wire.commands(since)) >= last["seq"]
+    assert wire.bodies("status")[-1]["state"] == "auto"
 
 
 def test_mode_setpoint_and_wear_survive_kill_9(site_on):
