@@ -63,7 +63,8 @@ def command(
 def _logged_steps(
     plant_file: PlantFile, path: Path, options: LogOptions, speed: float
 ) -> Iterable[Step]:
-    history = read_log(path, plant_file.plant().unit_ids, options)
+    plant = plant_file.plant()
+    history = read_log(path, plant.unit_ids, options, plant_name=plant.name)
     for note in history.notes:
         print(note, file=sys.stderr)
     # The last setpoint stands by itself, so there is nothing to wait for.

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from itertools import groupby, islice
 
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
@@ -146,8 +147,10 @@ class Screen:
     def _decisions(self) -> Table:
         table = Table.grid(padding=(0, 2))
         table.add_column(justify="right", no_wrap=True)
-        for age, (_, decision) in enumerate(reversed(list(self._monitor.decisions)[-3:])):
-            table.add_row(f"{decision.load_mw:g} MW", decision.reason, style="dim" if age else "")
+        newest_first = (decision for _, decision in reversed(self._monitor.decisions))
+        by_load = islice(groupby(newest_first, lambda decision: decision.load_mw), 3)
+        for age, (load_mw, same) in enumerate(by_load):
+            table.add_row(f"{load_mw:g} MW", next(same).reason, style="dim" if age else "")
         return table
 
 

@@ -106,6 +106,7 @@ class Director:
         seen_mw, until_s = None, 0.0
         while (guest_mw := self._guest_mw) is not None and await pause(self._stop, POLL_S):
             if guest_mw != seen_mw:
+                _hand_back(self._plant.units.values())
                 seen_mw, until_s = guest_mw, time.monotonic() + GUEST_S
             if time.monotonic() > until_s:
                 return

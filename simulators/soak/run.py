@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from dispatcher.control.controller import Controller
 from dispatcher.plant.file import parse_plant
-from simulators.soak.checks import commands, load, status, zones
+from simulators.soak.checks import balance, commands, load, status, zones
 from simulators.soak.checks.base import Check, Violation
 from simulators.soak.host import Host, NewController
 from simulators.soak.scenario import Event, Scenario
@@ -23,7 +23,7 @@ CHECKS: tuple[type[Check], ...] = (
     commands.Frequency,
     zones.Dwelling,
     zones.Crossing,
-    zones.Balance,
+    balance.Balance,
     load.Load,
     load.Takeover,
     load.Recovery,
@@ -88,7 +88,7 @@ class _Run:
         except Exception:
             failure = Failure(self._scenario.seed, world.now_s, "crash", traceback.format_exc())
         judged = Counter({check.name: check.judged for check in self._checks})
-        worst = [check.worst_share for check in self._checks if isinstance(check, zones.Balance)]
+        worst = [check.worst_share for check in self._checks if isinstance(check, balance.Balance)]
         return Result(world.spec.cycle_s, world.now_s, self._faults, judged, sum(worst), failure)
 
     def _cycles(self) -> Iterator[float]:

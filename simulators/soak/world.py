@@ -30,12 +30,12 @@ class UnitTruth:
         self.pardoned_s = NEVER  # until then the dispatcher may still be waiting to retry it
         self.state_since_s = NEVER
         self.told: Reading | None = None  # its last telemetry, with the true state
-        self.told_on: bool | None = None
-        self.told_since_s = NEVER  # when that start or stop really happened
+        self._told_on: bool | None = None
+        self._told_since_s = NEVER  # when that start or stop really happened
         self.command: Command | None = None  # at this step
         self.previous: Command | None = None  # at the step before
         self._on = plc.power_mw > 0
-        self._since_s = NEVER
+        self._since_s = self._news_s = NEVER
 
     def advance(self, now_s: float) -> None:
         state = self.plc.state
@@ -46,16 +46,27 @@ class UnitTruth:
             self._on, self._since_s = not self._on, now_s
 
     def tell(self) -> Reading:
-        self.told = self.plc.reading()
-        if self.told_on != self._on:
-            self.told_since_s = NEVER if self.told_on is None else self._since_s
-            self.told_on = self._on
+        before, self.told = self.told, self.plc.reading()
+        if before and (before.state is not self.told.state or self._told_on != self._on):
+            self._news_s = self.told.at_s
+        if self._told_on != self._on:
+            self._told_since_s = NEVER if self._told_on is None else self._since_s
+            self._told_on = self._on
         return self.told
 
     @property
     def locked_until_s(self) -> float:
-        """When its minimum up or down time ends."""
-        return self.told_since_s + (self.spec.min_up_s if self.told_on else self.spec.min_down_s)
+        """When its minimum up or down time really ends."""
+        return self._told_since_s + self._minimum_s
+
+    @property
+    def free_from_s(self) -> float:
+        """The latest that the dispatcher may take for that, going by when it heard."""
+        return self._news_s + self._minimum_s if self._minimum_s else NEVER
+
+    @property
+    def _minimum_s(self) -> float:
+        return self.spec.min_up_s if self._told_on else self.spec.min_down_s
 
 
 class World:

@@ -9,7 +9,7 @@ from dispatcher.links.dialect import Incoming, Outgoing
 from dispatcher.plant.file import read_plant_file
 from simulators.broker import HOST, embedded_broker
 from simulators.plant import SimulatedPlant, run_plant
-from simulators.side import NativePlantSide
+from simulators.side import NativePlantSide, Snapshot
 from simulators.unit import Dynamics, Order
 from tests.support.commands import free_port
 
@@ -95,6 +95,8 @@ async def test_births_answers_and_the_will_go_out_in_order(geheyan_path):
         (b'{"power_mw": 0, "run": false, "valid_for_s": 2}', False, [Order("u1", 0, False, 2)]),
         (b'{"power_mw": 250, "other": 1}', False, [Order("u1", 250, True, 5)]),
         (b'{"power_mw": 250}', True, []),
+        (b'{"power_mw": 250, "ts": "1970-01-01T00:01:36Z"}', False, [Order("u1", 250, True, 5)]),
+        (b'{"power_mw": 250, "ts": "1970-01-01T00:01:34Z"}', False, []),
         (b'{"power_mw": NaN}', False, []),
         (b'{"power_mw": 250, "run": "no"}', False, []),
         (b"\xff", False, []),
@@ -102,4 +104,19 @@ async def test_births_answers_and_the_will_go_out_in_order(geheyan_path):
 )
 def test_only_sound_fresh_setpoints_become_orders(geheyan_path, payload, retained, orders):
     side = NativePlantSide(read_plant_file(geheyan_path))
-    assert list(side.decode(Incoming(f"{TOPIC}/setpoint", payload, retained), None)) == orders
+    message = Incoming(f"{TOPIC}/setpoint", payload, retained)
+    assert list(side.decode(message, Snapshot(100, {}))) == orders
+
+
+def test_an_older_command_is_ignored_until_the_newer_runs_out(geheyan_path):
+    side = NativePlantSide(read_plant_file(geheyan_path))
+
+    def obeys(seq, wall_s):
+        payload = json.dumps({"power_mw": 250, "seq": seq, "valid_for_s": 5}).encode()
+        return bool(side.decode(Incoming(f"{TOPIC}/setpoint", payload), Snapshot(wall_s, {})))
+
+    assert obeys(2**31 - 1, 100)
+    assert obeys(7, 101), "seq wraps"
+    assert not obeys(7, 102)
+    assert not obeys(6, 105)
+    assert obeys(1, 107)

@@ -83,7 +83,8 @@ class Authority(Check):
 class Ramps(Check):
     """A command moves no faster than the ramp, plus one cycle's lead that is not renewed.
 
-    It may instead begin again within that lead of the measured output, and must after a gap.
+    It may instead begin again within that lead of the measured output, and must after a gap. A
+    derating may also cut a command that is above both the new limit and the output to that limit.
     """
 
     name, counts = "ramps", "commands"
@@ -111,6 +112,8 @@ class Ramps(Check):
             measured_mw = unit.told.power_mw
             lead_mw = ramp * cycle_s + unit.spec.noise_mw
             top_mw = max(measured_mw, lowest_mw(self.world, unit)) + lead_mw
+            if previous and unit.told.max_mw is not None and previous.power_mw > unit.told.max_mw:
+                top_mw = max(top_mw, unit.told.max_mw)
             if not measured_mw - lead_mw <= command.power_mw <= top_mw:
                 before = f"{previous.power_mw:g} MW" if previous else "none"
                 raise self.violation(
@@ -165,7 +168,7 @@ class Frequency(Check):
             return
         for unit in world.units:
             command, previous = unit.command, unit.previous
-            if not (command and previous and world.sound(unit)):
+            if not (command and previous and world.sound(unit)) or unit.plc.power_mw == 0:
                 continue
             if world.now_s - unit.upset_s <= 2 * self.spec.cycle_s:
                 continue

@@ -34,7 +34,7 @@ def allowed_miss_mw(world: World, request_mw: float) -> float:
 def _choices(world: World, unit: UnitTruth) -> list[Span]:
     bands = unit.cautious.bands(world.spec.step_mw, unit.plc.derated_mw)
     off = [(0.0, 0.0)]
-    if not world.spec.auto_start_stop or world.now_s < unit.locked_until_s + 3 * world.spec.cycle_s:
+    if not world.spec.auto_start_stop or world.now_s < unit.free_from_s + 2 * world.spec.cycle_s:
         return off if unit.plc.state is STOPPED else bands or off
     return bands or off if unit.spec.must_run else off + bands
 
@@ -70,7 +70,7 @@ class Load(Check):
 
     def _deadline_s(self, since_s: float) -> float:
         units, spec = self.world.units, self.spec
-        free_s = max(max(unit.pardoned_s, unit.locked_until_s) for unit in units)
+        free_s = max(max(unit.pardoned_s, unit.free_from_s) for unit in units)
         # Each jammed unit may be found out only when its turn comes, and forces a new plan.
         finding_s = sum(
             unit.spec.timeout_s + spec.follow_timeout_s + spec.move_s
@@ -97,7 +97,7 @@ class Takeover(Check):
         for unit in world.units:
             tripped = unit.told and unit.told.state is UNAVAILABLE
             if tripped and unit.previous and unit.previous.target_mw > 0:
-                self._heard_s[unit] = world.now_s
+                self._heard_s.setdefault(unit, world.now_s)
         for unit, heard_s in list(self._heard_s.items()):
             if world.now_s - heard_s >= 0.99 * self.spec.cycle_s:
                 del self._heard_s[unit]

@@ -1,7 +1,6 @@
 """Rules for the way through a zone."""
 
 import math
-from typing import NamedTuple
 
 from dispatcher.control.inputs import Mode
 from dispatcher.control.outputs import Outputs
@@ -9,7 +8,6 @@ from simulators.soak.checks.base import Check
 from simulators.soak.scenario import Kind
 from simulators.soak.spec import Span
 from simulators.soak.world import UnitTruth, World
-from simulators.unit import RUNNING, STARTING, STOPPING
 
 _MILD = frozenset({Kind.DERATING})  # faults that leave a unit able to cross
 
@@ -90,90 +88,3 @@ class Crossing(Check):
         world = self.world
         upset_s = max(unit.upset_s, world.upset_s)
         return world.sound(unit) and not world.head_moving and upset_s < since_s - self.spec.cycle_s
-
-
-class _Watch(NamedTuple):
-    unit: UnitTruth
-    request_mw: float
-
-
-class Balance(Check):
-    """While one unit crosses and the others have room, the total stays within 1% of capacity.
-
-    A crossing is judged if the load is met as it begins, and until the load jumps, something
-    fails, or another unit crosses, starts or stops.
-    """
-
-    name, counts = "balance", "crossings"
-    SHARE = 0.01
-
-    def __init__(self, world: World) -> None:
-        super().__init__(world)
-        self.worst_share = 0.0
-        self._watch: _Watch | None = None
-        self._met = False  # at the last scan, with no unit in a zone
-
-    def scanned(self) -> None:
-        world, capacity_mw = self.world, self.spec.capacity_mw
-        if world.request_mw is None or not self._steady():
-            self._watch, self._met = None, False
-            return
-        error_mw = sum(unit.plc.power_mw for unit in world.units) - world.request_mw
-        share = abs(error_mw) / capacity_mw
-        inside = [u for u in world.units if u.limits.zone_at(u.plc.power_mw, u.spec.noise_mw)]
-        if self._met and len(inside) == 1 and self._others_have_room(inside[0]):
-            self._watch = _Watch(inside[0], world.request_mw)
-            self.judged += 1
-        self._met = not inside and share < self.SHARE / 2
-        if self._watch is None:
-            return
-        unit, request_mw = self._watch
-        if inside != [unit] or abs(world.request_mw - request_mw) > self.SHARE / 2 * capacity_mw:
-            self._watch = None
-        elif share > self.SHARE:
-            text = f"is crossing, and the total is off by {error_mw:g} MW, {share:.1%} of capacity"
-            raise self.violation(text, unit)
-        else:
-            self.worst_share = max(self.worst_share, share)
-
-    def stepped(self, outputs: Outputs) -> None:
-        decision = outputs.decision
-        if (
-            decision
-            and abs(decision.load_mw - self._request_mw) > self.SHARE / 2 * self.spec.capacity_mw
-        ):
-            self._watch, self._met = None, False
-        if decision:
-            self._request_mw = decision.load_mw
-
-    _request_mw = 0.0
-
-    def _steady(self) -> bool:
-        world = self.world
-        if world.faults or world.head_moving or world.mode is not Mode.AUTO:
-            return False
-        return all(
-            unit.plc.state not in (STARTING, STOPPING)
-            and (world.sound(unit) or not unit.spec.in_service)
-            for unit in world.units
-        )
-
-    def _others_have_room(self, crosser: UnitTruth) -> bool:
-        """Whether they can take up the whole zone, as fast, without leaving their bands."""
-        zone, command = crosser.limits.zone_at(crosser.plc.power_mw), crosser.command
-        if zone is None or command is None:
-            return False
-        rising = command.target_mw > crosser.plc.power_mw
-        width_mw = zone[1] - zone[0]
-        room_mw = 0.0
-        for unit in self.world.units:
-            if unit is crosser or unit.plc.state is not RUNNING:
-                continue
-            power_mw, reach_mw = unit.plc.power_mw, unit.spec.noise_mw
-            for low_mw, high_mw in unit.cautious.bands(self.spec.step_mw):
-                if low_mw - reach_mw <= power_mw <= high_mw + reach_mw:
-                    pace = unit.spec.ramp_mw_per_s / crosser.spec.ramp_mw_per_s
-                    left_mw = power_mw - low_mw if rising else high_mw - power_mw
-                    room_mw += min(left_mw, pace * width_mw)
-                    break
-        return room_mw >= width_mw - 1e-6

@@ -1,0 +1,58 @@
+import pytest
+
+from simulators.soak.campaign import run_seed, run_seeds, summarise
+from simulators.soak.checks.commands import Targets
+from simulators.soak.run import run
+from simulators.soak.scenario import random_scenario
+from simulators.soak.trace import Trace
+
+QUICK_SET = range(24)
+
+
+def test_the_quick_set_breaks_no_rule_and_leaves_none_idle():
+    summary = summarise(run_seeds(QUICK_SET, jobs=1))
+    assert summary["failures"] == []
+    assert [kind for kind, count in summary["events"].items() if not count] == []
+    assert [name for name, count in summary["judged"].items() if not count] == []
+
+
+def test_a_seed_gives_the_same_result_in_another_process():
+    assert list(run_seeds([2, 8], jobs=2)) == [run_seed(2), run_seed(8)]
+
+
+def test_a_seed_gives_the_same_trace():
+    first, second = Trace(), Trace()
+    run(random_scenario(2), trace=first)
+    run(random_scenario(2), trace=second)
+    assert first.lines == second.lines
+    assert len(first.lines) > 100
+
+
+def test_the_command_reports_as_json(sim):
+    result = sim("soak", "--days", 0.01, "--seed", 2, "--json")
+    assert (result.status, result.json["runs"], result.json["failures"]) == (0, 1, [])
+    assert result.json["plant_days"] == pytest.approx(random_scenario(2).end_s / 86400, rel=0.01)
+
+
+def test_a_failure_names_its_seed_and_replays(sim, monkeypatch):
+    def stepped(self, outputs):
+        if outputs.commands:
+            raise self.violation("no command will do")
+
+    monkeypatch.setattr(Targets, "stepped", stepped)
+    found = sim("soak", "--days", 0.01, "--seed", 2)
+    assert found.status == 1
+    assert "dispatcher-sim soak --replay 2" in found.err
+    assert "EVENT load" in found.out
+    replayed = sim("soak", "--replay", 2)
+    assert replayed.status == 1
+    assert "[control]" in replayed.out
+    assert replayed.out.splitlines()[-1] in found.out
+    assert replayed.out.endswith("targets: no command will do\n")
+
+
+@pytest.mark.parametrize("flag", ["--days=0", "--days=nan", "--days=inf", "--jobs=0", "--seed=-1"])
+def test_bad_flags_are_refused(sim, flag):
+    result = sim("soak", flag)
+    assert result.status == 2
+    assert "Invalid value" in result.err
