@@ -13,6 +13,7 @@ def test_state_follows_the_leading_daemon_alone(tmp_path, cli, monkeypatch):
         spare = environ | {"DISPATCHER_STORAGE__DIR": "spare"}
         with DaemonProcess(path, broker, env=environ) as leader:
             birth = wire.wait(STATE, online=True)
+            leader.wait_for_log("Waiting for telemetry")  # past its start-up work
             with DaemonThread(path, broker, spare) as standby:
                 standby.wait_reason("Standing by")
             for name, value in environ.items():
