@@ -1,10 +1,9 @@
 """One stay at the broker: a few connections that begin and end together.
 
-| connection | carries | who opens it |
-| urgent | setpoints, modes, the lease and `status`, so none queues behind telemetry | everyone |
-| telemetry | all other input | everyone |
-| command | all output; its will is `offline` | the leader |
-| dialect | the dialect's own will, since MQTT allows one per connection | the leader |
+- urgent: setpoints, modes, the lease and `status`, so that none queues behind telemetry.
+- telemetry: all other input.
+- command (the leader only): all output. Its will is the `offline` status.
+- dialect (the leader only): the dialect's own will, since MQTT allows one per connection.
 
 Commands leave only just after the broker has echoed one of our beats, which shows that it is
 alive and that we still lead. The leader's connections have the same client ids in every daemon,
@@ -195,9 +194,16 @@ class Session:
         digest = hashlib.sha256(f"{self._settings.prefix} {name}".encode()).hexdigest()
         identity = session_options(will, f"dispatcher{digest[:12]}" if will else None)
         lane = URGENT if name == "urgent" else BULK
-        channel = self._channels[name] = Channel(read, self.end, lane, **self._options, **identity)
+        channel = self._channels[name] = Channel(
+            read, self._lost, lane, **self._options, **identity
+        )
         await channel.open(topics)
         return channel
+
+    def _lost(self, error: BaseException) -> None:
+        # After a pause `_tick` is due, and first reads what came before the broker gave up on us.
+        if not self._paused:
+            self.end(error)
 
     def _tick(self) -> None:
         now_s = steady_s()
@@ -233,7 +239,7 @@ class Session:
 
     def _read_telemetry(self, messages: Sequence[Incoming]) -> None:
         # After a pause these have waited for an unknown time, and would pass for fresh.
-        if not self._paused:
+        if self._end is None and not self._paused:
             self._host.receive([each for each in messages if each.topic not in self._urgent_topics])
 
     def _read_urgent(self, messages: Sequence[Incoming]) -> None:

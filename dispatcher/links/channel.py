@@ -88,7 +88,7 @@ class Channel(aiomqtt.Client):
         except Exception as error:  # paho lets all kinds through, given bytes that are not MQTT
             self._lose(error)
         messages, self._inbox, self._inbox_bytes = self._inbox, [], 0
-        if messages and not self._closed:
+        if messages:
             self._on_messages(messages)
 
     def close(self, *, polite: bool = False) -> None:
