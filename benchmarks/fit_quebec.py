@@ -21,7 +21,8 @@ TARGET_PERCENT = 1.2
 
 def dispatcher(*args):
     command = [Path(sys.executable).with_name("dispatcher"), *args, "--json"]
-    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+    done = subprocess.run(command, capture_output=True, text=True)
+    return sys.exit(done.stderr) if done.returncode else json.loads(done.stdout)
 
 
 def errors_percent(file, history, index):
@@ -57,19 +58,20 @@ def report_replay(replay, history):
     policies = replay["policies"]
     recorded_m3 = policies["recorded"]["water_m3"]
     print(
-        "\n| policy | water, hm³ | against recorded | with missed load charged | starts | missed MWh |"
+        "\n| policy | water, hm³ | against recorded | missed load charged | starts | missed MWh |"
     )
     for name, score in policies.items():
-        charged = score["water_m3"] + score["missed_charge_m3"]
+        water_m3 = score["water_m3"]
+        charged_m3 = water_m3 + score["missed_charge_m3"]
         print(
-            f"| {name} | {score['water_m3'] / 1e6:,.1f} | {score['water_m3'] / recorded_m3 - 1:+.2%} "
-            f"| {charged / recorded_m3 - 1:+.2%} | {score['starts']:,} | {score['missed_mwh']:,.0f} |"
+            f"| {name} | {water_m3 / 1e6:,.1f} | {water_m3 / recorded_m3 - 1:+.2%} "
+            f"| {charged_m3 / recorded_m3 - 1:+.2%} | {score['starts']:,} "
+            f"| {score['missed_mwh']:,.0f} |"
         )
     logged_m3 = history.discharge_m3s.sum(axis=1) @ history.duration_s
     print(f"\nThe log's own discharges add up to {logged_m3 / 1e6:,.1f} hm³.")
     print("The log does not show which units were available; the policies may use all five.")
-    for name, reason in replay["left_out"].items():
-        print(f"{name} is left out: {reason}.")
+    print(*replay["notes"], sep="\n")
 
 
 def main(data):

@@ -24,7 +24,7 @@ def write_log(path, days):
     with path.open("w") as file:
         file.write("time,Unit 1,Unit 2,Unit 3,Unit 4,Load (MW)\n")
         tails = [
-            f" {minute // 60:02}:{minute % 60:02},{','.join(f'{mw:.1f}' for mw in (*row, row.sum()))}\n"
+            f" {minute // 60:02}:{minute % 60:02},{','.join(map(str, row))},{row.sum():.1f}\n"
             for minute, row in enumerate(rng.uniform(180, 300, (DAY_ROWS, 4)).round(1))
         ]
         for day in np.datetime64("2015-01-01") + np.arange(days):

@@ -69,7 +69,7 @@ def regress(
         errors = problem.errors(problem.solve(*problem.equations(weights), _STIFF))
         weights = 1 / (1 + (errors / (2.4 * _scatter(errors))) ** 2)
     sane = np.abs(errors) < max(_GROSS, 6 * _scatter(errors))
-    smoothing = _best_smoothing(problem, sane * np.sqrt(weights))
+    smoothing = _best_smoothing(problem, np.where(sane, np.sqrt(weights), 0.0))
     for turn in range(10):
         values = problem.solve(*problem.equations(sane * weights), smoothing)
         errors = problem.errors(values)
@@ -92,7 +92,7 @@ def _best_smoothing(problem: _Problem, weights: Floats) -> tuple[float, float]:
         for index, smoothing in enumerate(_SMOOTHINGS):
             errors = problem.errors(problem.solve(*equations, smoothing))
             losses[index] += np.abs(errors * weights)[held].sum()
-    return _SMOOTHINGS[np.flatnonzero(losses <= 1.005 * losses.min())[-1]]
+    return _SMOOTHINGS[int(np.flatnonzero(losses <= 1.005 * losses.min())[-1])]
 
 
 def _solve_banded(matrix: Floats, right: Floats, band: int) -> Floats:

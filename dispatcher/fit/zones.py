@@ -17,7 +17,8 @@ def avoided_ranges(power_mw: Floats, span_mw: Interval, step_mw: float) -> tuple
     """Only a suggestion: operators also avoid outputs that are merely inefficient or not needed."""
     counts, edges_mw = np.histogram(power_mw, _BINS, span_mw)
     ordered_mw = np.sort(power_mw)
-    zones, end = [], 0
+    zones: list[Interval] = []
+    end = 0
     for sparse, bins in groupby(counts <= _SPARSE * counts.mean()):
         start, end = end, end + len(list(bins))
         wide = edges_mw[end] - edges_mw[start] >= _NARROWEST * span_mw[1]

@@ -21,6 +21,7 @@ _RULES = (
     *("Australia/Sydney", "Pacific/Auckland", "America/Santiago", "America/Sao_Paulo"),
     *("America/Asuncion", "America/Mexico_City", "Asia/Tehran", "Africa/Cairo"),
 )
+_AUTUMN = (3, 4, 10, 11)  # south and north
 _HOUR_S = 3600
 _WEEK_S = 7 * 86400
 
@@ -144,7 +145,11 @@ def _steps_back(series: _Series) -> list[_Change]:
     back = np.flatnonzero(np.diff(series.wall_s) == series.step_s - _HOUR_S) + 1
     starts_s = series.wall_s[back]
     starts_s = starts_s[(starts_s % _HOUR_S == 0) & (starts_s % 86400 <= 3 * _HOUR_S)]
-    if series.step_s >= _HOUR_S or (np.diff(starts_s) < 40 * _WEEK_S).any():
+    if series.step_s == _HOUR_S:  # it looks like any repeated row, so the day must fit too
+        days = starts_s.astype(np.int64).astype("datetime64[s]").tolist()
+        if len(days) < len(back) or any(d.weekday() != 6 or d.month not in _AUTUMN for d in days):
+            return []
+    if series.step_s > _HOUR_S or (np.diff(starts_s) < 40 * _WEEK_S).any():
         return []
     return [_Change(float(start_s), -_HOUR_S) for start_s in starts_s]
 

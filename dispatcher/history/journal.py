@@ -27,11 +27,9 @@ _LOAD, _HEAD = Column(0, "load_mw", "MW"), Column(1, "head_m", "m")
 
 
 def is_journal(path: Path) -> bool:
-    return (
-        path.is_dir()
-        or path.suffix == ".jsonl"
-        or first_bytes(path).lstrip(b"\xef\xbb\xbf \r\n").startswith(b"{")
-    )
+    if path.is_dir() or path.suffix == ".jsonl":
+        return True
+    return bool(re.match(rb'(\xef\xbb\xbf)?\s*\{\s*"', first_bytes(path)))
 
 
 def read_journal(

@@ -143,11 +143,10 @@ def _families(powers: Columns) -> list[dict[int, Column]]:
     sets: dict[object, dict[int, Column]] = defaultdict(dict)
     repeated = []
     for column in powers:
-        for index, word in enumerate(column.words):
-            if word.isdecimal() and len(word) < 7:
-                family = sets[column.words[:index], column.words[index + 1 :]]
-                if family.setdefault(int(word), column) != column:
-                    repeated.append({int(word): column})
+        for number in dict.fromkeys(_numbers(column)):
+            family = sets[tuple("#" if word == number else word for word in column.words)]
+            if family.setdefault(int(number), column) != column:
+                repeated.append({int(number): column})
     families = [family for family in sets.values() if len(family) > 1]
     if not families:
         families = [f for f in sets.values() if next(iter(f.values())).mentions(vocabulary.UNIT)]
@@ -176,10 +175,11 @@ def _in_plant_order(
 
 def _find_load(powers: Columns, have_units: bool, doubt: bool) -> list[Column]:
     powers = [c for c in powers if not c.mentions(vocabulary.OTHER) or c.mentions("hydro")]
-    powers = [column for column in powers if column.numeric]
+    if have_units or any(column.numeric for column in powers):
+        powers = [column for column in powers if column.numeric]
     totals = [column for column in powers if column.mentions(vocabulary.TOTAL)]
     if doubt or have_units:  # "Unit 1 load" is not the plant's
-        totals = [c for c in totals if not any(word.isdecimal() for word in c.words)]
+        totals = [c for c in totals if not _numbers(c)]
     if len(totals) > 1:
         hint = ", or --load-column none to add up the units" * have_units
         raise InputError(
@@ -233,4 +233,4 @@ def _stem(column: Column) -> list[str]:
 
 
 def _numbers(column: Column) -> list[str]:
-    return [word for word in column.words if word.isdecimal()]
+    return [word for word in column.words if word.isdecimal() and len(word) < 10]

@@ -69,16 +69,16 @@ def _implied_unit(readings: Readings, layout: Layout) -> str:
 def complete_power(readings: Readings, layout: Layout, notes: Notes) -> None:
     """Leave only rows in which the load and every unit are known, and none below zero."""
     powers = [column for column in dict.fromkeys([layout.load, *layout.units]) if column]
+    if layout.load and layout.units:
+        _fill_from_total(readings, layout, layout.load, notes)
     for column in powers:
-        if np.isnan(readings.values[column]).all() and not (layout.units and column == layout.load):
+        if np.isnan(readings.values[column]).all():
             fix = (
                 "--unit-columns none reads the load alone"
                 if layout.load and layout.units
                 else "name another column"
             )
             raise InputError(f"{column} has no readable number; fill it in, or {fix}")
-    if layout.load and layout.units:
-        _fill_from_total(readings, layout, layout.load, notes)
     missing = {column: np.isnan(readings.values[column]) for column in powers}
     lost = np.any(list(missing.values()), axis=0)
     names = listed([column for column in powers if missing[column].any()], 4)
@@ -129,7 +129,7 @@ def _fill_from_total(readings: Readings, layout: Layout, load: Column, notes: No
     for unit_mw in units_mw:
         gaps = np.isnan(unit_mw)
         # What is left may be more than this unit ever made: then the load is in doubt.
-        fits = rest_mw <= 1.1 * np.nanmax(unit_mw) + slack_mw
+        fits = rest_mw <= 1.1 * np.nanmax(unit_mw, initial=0) + slack_mw
         unit_mw[gaps & one_unit & fits] = rest_mw[gaps & one_unit & fits]
         unit_mw[gaps & idle] = 0
         one_unit &= ~(gaps & ~fits)

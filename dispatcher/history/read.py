@@ -52,7 +52,8 @@ def read_log(
 
 
 def _describe(layout: Layout, unit_ids: Sequence[str], notes: Notes) -> None:
-    notes.add(f"Load: {layout.load or 'the sum of the units'}.")
+    if not layout.discharges:
+        notes.add(f"Load: {layout.load or 'the sum of the units'}.")
     if layout.units:
         pairs = [f"{name} = {column}" for name, column in zip(unit_ids, layout.units, strict=False)]
         notes.add(f"Units: {listed(pairs or layout.units, 32)}.")
@@ -116,7 +117,7 @@ def _durations_s(readings: Readings, options: LogOptions, notes: Notes) -> Float
             f"after {moment(readings.time_s[longest])}. {held}"
         )
     duration_s: Floats = np.minimum(np.append(steps_s, usual_s), limit_s)
-    if options.time_step_s and not np.allclose(duration_s, options.time_step_s):
+    if options.time_step_s and not np.isclose(usual_s, options.time_step_s):
         return _resample(readings, duration_s, options.time_step_s, notes)
     return duration_s
 

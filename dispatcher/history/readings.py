@@ -56,7 +56,8 @@ def apply_zone(
 ) -> None:
     """Put times on one even clock. `written_s` are the offsets from UTC that rows carry."""
     naive = np.isnan(written_s)
-    if len(np.unique(written_s[~naive])) > 4:
+    # In 01:00-02:00 the end of the span reads as an offset, and one that never stays the same.
+    if len(np.unique(written_s[~naive])) > 2 and np.mean(np.diff(written_s[~naive]) != 0) > 0.01:
         raise InputError("its times end in many offsets, or in a span; keep only each row's start")
     if naive.any() and not naive.all() and not zone:
         where = notes.where(readings.places[naive if naive.mean() < 0.5 else ~naive])

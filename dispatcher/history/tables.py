@@ -16,7 +16,7 @@ from dispatcher.history import vocabulary
 from dispatcher.history.clock_changes import Rows
 from dispatcher.history.dates import to_seconds
 from dispatcher.history.layout import Layout, Request, find_layout
-from dispatcher.history.model import Progress
+from dispatcher.history.model import Floats, Progress
 from dispatcher.history.notes import PART, Notes
 from dispatcher.history.quality import blank_flagged
 from dispatcher.history.readings import Readings, apply_zone, check_size, oldest_first, put_in_order
@@ -29,6 +29,7 @@ from dispatcher.tabular.labels import Column, listed, quoted
 from dispatcher.tabular.sheet import Sheet
 from dispatcher.tabular.table import Block, Table
 
+_OFF = frozenset(("off", "stop", "stopped", "standby", "停机", "停機", "备用"))
 _SUMMARIES = ("total", "sum", "average", "mean", "max", "min", "合计", "总计", "平均")
 
 
@@ -76,7 +77,7 @@ def read_tables(
     others = wide or [c for c in first.table.columns if c not in first.times.columns]
     if unused := [c for c in others if c not in layout.columns and (c.header or c.numeric)]:
         notes.add(f"Not used: {listed(unused)}.")
-    return readings, replace(layout, power_unit=first.table.title_power_unit)
+    return readings, replace(layout, power_unit=first.table.stated_power_unit)
 
 
 def _find_parts(path: Path, request: Request, notes: Notes) -> list[_Part]:
@@ -157,11 +158,19 @@ def _read_parts(
                 codes = tags.read(block) if tags else np.zeros(len(block.lines), np.int32)
                 chunks["codes"].append(codes)
                 for column in columns:
-                    chunks[column].append(table.numbers(block, column))
+                    chunks[column].append(_numbers(table, block, column))
                 blank_flagged(table, block, {column: chunks[column][-1] for column in columns})
     whole = {key: np.concatenate(chunks.pop(key)) for key in list(chunks)}
     values_by_column = {column: whole[column] for column in columns}
     return Readings(np.empty(0), whole["places"], values_by_column), whole["stamps"], whole["codes"]
+
+
+def _numbers(table: Table, block: Block, column: Column) -> Floats:
+    values, cells = table.numbers(block, column), block.cells[column.index]
+    for row in np.flatnonzero(np.isnan(values)).tolist():
+        if str(cells[row]).strip().lower() in _OFF:
+            values[row] = 0
+    return values
 
 
 def _stamps(part: _Part, block: Block) -> Stamps:

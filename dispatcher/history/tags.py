@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,8 @@ from dispatcher.tabular.labels import Column, find_column, known_unit, split_hea
 from dispatcher.tabular.table import Block, Table
 
 MAX_TAGS = 5000
+
+_SCAN_S = 1.0
 
 
 @dataclass
@@ -80,23 +83,30 @@ def find_tags(table: Table, times: Sequence[Column], name: str | None) -> Tags |
 def _tag_column(
     table: Table, times: Sequence[Column], rest: Sequence[Column], has_value: bool
 ) -> Column | None:
+    """The column that tells apart rows of the same time, or else is plainly headed as a tag."""
     cells = table.sample.cells
     stamps = list(zip(*(cells[column.index] for column in times), strict=True))
-    words = f"{vocabulary.TAG} {vocabulary.UNIT} no number"
+    numeric = [column for column in rest if column.numeric]
+    has_load = any(column.mentions(vocabulary.TOTAL) for column in numeric)
     ranks = {}
-    for column in rest:
-        named = vocabulary.is_only(column, words) and column.words not in (("no",), ("g",), ("u",))
+    for column in rest if stamps else ():
         tags = cells[column.index]
-        if not stamps or not all(map(clean, tags[:3])) or (column.numeric and not named):
+        plain = vocabulary.is_only(column, f"{vocabulary.TAG} {vocabulary.UNIT} name id no number")
+        named = plain and column.mentions(f"{vocabulary.TAG} {vocabulary.UNIT}")
+        if 2 * sum(map(bool, map(clean, tags))) <= len(tags):
+            continue
+        if (column.numeric or has_load) and not named:
             continue
         pairs = len(set(zip(stamps, tags, strict=True)))
-        splits = pairs >= 1.5 * len(set(stamps)) and 2 * len(set(tags)) <= max(len(tags), 10)
+        takes_turns = (
+            sum(a != b for a, b in pairwise(tags)) >= 0.8 * len(tags) >= 2 * len(set(tags))
+        )
+        splits = pairs >= 1.5 * len(set(stamps)) or takes_turns
         # A log sorted by tag shows just one in its first rows.
-        if splits or (not column.numeric and (named or (has_value and len(rest) == 2))):
-            ranks[column] = (splits, pairs, named and not column.numeric)
-    best = max(ranks, key=ranks.__getitem__, default=None)
-    wide = sum(column.numeric for column in rest) > 3 and not has_value
-    return None if best is None or (wide and not ranks[best][0]) else best
+        headed = (named and len(numeric) <= 3) or (has_value and (plain or len(rest) == 2))
+        if splits or (headed and not column.numeric):
+            ranks[column] = (splits, pairs, named)
+    return max(ranks, key=ranks.__getitem__, default=None)
 
 
 def _holds_units(table: Table, column: Column) -> bool:
@@ -106,14 +116,18 @@ def _holds_units(table: Table, column: Column) -> bool:
 
 
 def merge(series: dict[Column, Readings]) -> Readings:
-    """One row for every time at which any tag reports. A tag holds its value until its next."""
-    time_s, first = np.unique(
-        np.concatenate([s.time_s for s in series.values()]), return_index=True
-    )
-    check_size(len(time_s), len(series))
-    places = np.concatenate([entry.places for entry in series.values()])[first]
+    """One row for every scan in which any tag reports. A tag holds its value until its next."""
+    every_s = np.concatenate([entry.time_s for entry in series.values()])
+    time_s, first = np.unique(every_s, return_index=True)
+    steps_s = [np.median(np.diff(entry.time_s)) for entry in series.values() if len(entry) > 1]
+    # The tags of one scan are often stamped a moment apart.
+    apart = np.diff(time_s) > min(_SCAN_S, 0.05 * min(steps_s, default=0))
+    starts, ends = np.append(True, apart), np.append(apart, True)
+    check_size(int(starts.sum()), len(series))
+    places = np.concatenate([entry.places for entry in series.values()])[first[starts]]
     values = {}
     for column, entry in series.items():
         (own,) = entry.values.values()
-        values[column] = np.append(np.nan, own)[np.searchsorted(entry.time_s, time_s, side="right")]
-    return Readings(time_s, places, values)
+        latest = np.searchsorted(entry.time_s, time_s[ends], side="right")
+        values[column] = np.append(np.nan, own)[latest]
+    return Readings(time_s[starts], places, values)

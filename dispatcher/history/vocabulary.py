@@ -28,10 +28,7 @@ UPPER = (
     "forebay headwater headpond upstream upper reservoir amont oberwasser montante 上游 库水位 坝前"
 )
 LOWER = "tail tailwater tailrace tailbay downstream lower aval elav unterwasser jusante 下游 尾水"
-TAG = (
-    "tag tagname name point signal variable parameter item channel metric series duid id "
-    "测点 点名 标签"
-)
+TAG = "tag tagname point signal variable parameter item channel metric series duid 测点 点名 标签"
 VALUE = "value val reading wert valeur valor 值 数值 значение"
 MEASURE = "unit units uom eu engunits einheit unite 单位 單位"
 QUALITY = "quality qual status 质量"

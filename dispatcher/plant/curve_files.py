@@ -84,7 +84,7 @@ def _read(path: Path, parse: Callable[[Sheet], T]) -> T:
 def _points(sheet: Sheet) -> Points:
     table = Table(sheet)
     power, flow = _point_columns(table.columns)
-    power_scale = _scale(power.unit or table.title_power_unit, POWER_UNITS, power)
+    power_scale = _scale(power.unit or table.stated_power_unit, POWER_UNITS, power)
     flow_scale = _scale(flow.unit, FLOW_UNITS, flow)
     points: dict[float, float] = {}
     for block in table.blocks():
@@ -140,9 +140,7 @@ def _chart(sheet: Sheet) -> dict[float, Points]:
     for line, cells in body:
         if any(map(_has_number, cells[width:])):
             raise InputError(f"line {line} has more cells than the top row; label every column")
-    mark = decimal_mark(cells for _, cells in rows[top:]) or (
-        "." if sheet.delimiter != ";" else None
-    )
+    mark = decimal_mark(cells for _, cells in rows[top:]) or sheet.usual_decimal
     grid = [(line, [*cells, *[""] * width][left:width]) for line, cells in body]
     top_line, top_cells = rows[top][0], rows[top][1][left + 1 : width]
     across = _numbers(top_line, [_label_number(cell) for cell in top_cells], mark)
@@ -164,10 +162,9 @@ def _corner(rows: Sequence[Row]) -> tuple[int, int]:
     for top, (_, cells) in enumerate(rows[:-1]):
         below = [index for index, cell in enumerate(rows[top + 1][1]) if _has_number(cell)]
         labels = [cell for cell in cells[below[0] + 1 :] if clean(cell)] if below else []
-        # Rows of export details may hold numbers too, but not the same columns as the last row.
-        filled = [index for index, cell in enumerate(cells) if _has_number(cell)]
+        # Rows of export details may hold numbers too, but fewer than the chart's rows do.
         usual = max(sum(map(_has_number, row[1])) for row in rows[top : top + 50])
-        if labels and all(map(_has_number, labels)) and len(filled) >= usual - 1:
+        if 2 * sum(map(_has_number, labels)) > len(labels) >= usual - 1:
             return top, below[0]
     raise InputError("it is no efficiency chart; put heads in m across and powers in MW down")
 
@@ -214,7 +211,9 @@ def _numbers(line: int, cells: Sequence[Cell], mark: str | None, blanks: bool = 
         try:
             values.append(parse_numbers([cell], mark, split_unit(clean(cell))[1])[0])
         except AmbiguousNumber:
-            raise InputError(f"line {line}: the mark in {cell} is unclear; drop it") from None
+            raise InputError(
+                f"line {line}: the mark in {cell} is unclear; write four decimals or none"
+            ) from None
         if math.isnan(values[-1]) and not (blanks and clean(cell).lower() in _BLANKS):
             raise InputError(f"line {line}: {quoted(clean(cell))} is not a number; correct it")
     return np.array(values)

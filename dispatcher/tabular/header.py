@@ -66,6 +66,11 @@ def _first_data(kinds: list[list[Kind]]) -> tuple[int, list[int]]:
 def _spans(cells: list[str], used: list[int]) -> bool:
     """Whether a row has words over enough of the data to be a header."""
     named = [i for i, cell in enumerate(cells) if re.search(r"[\w%]", cell)]
+    numbers = [cells[i] for i in used if i in named and kind_of(cells[i]) is Kind.NUMBER]
+    # Numbers are data, unless they count the columns.
+    counting = len(numbers) > 1 and numbers == [str(n + 1) for n in range(len(numbers))]
+    if numbers and len(numbers) >= len(used) - 1 and not counting:
+        return False
     if len(used) == 1:
         return used[0] in named
     wordy = len(named) >= 2 or (bool(named) and named[0] > used[0])

@@ -27,12 +27,13 @@ _SPELLINGS = {
     "m": "m metre metres meter meters masl 米 м",
     "ft": "ft feet",
     "%": "% pct percent",
+    "pu": "pu p.u. p.u",
     "s": "s sec secs second seconds 秒",
     "ms": "ms",
     "min": "min mins minute minutes",
     "h": "h hr hour hours",
     **{unit: unit.lower() for unit in ("MWh", "kWh", "GWh", "Mvar", "kvar", "MVA", "kVA", "kV")},
-    **{unit: unit.lower() for unit in ("Hz", "rpm", "°C", "bar", "kPa", "pu", "mm", "m3", "hm3")},
+    **{unit: unit.lower() for unit in ("Hz", "rpm", "°C", "bar", "kPa", "mm", "m3", "hm3")},
 }
 _UNITS = {text: unit for unit, texts in _SPELLINGS.items() for text in texts.split()}
 # Outside brackets these are more likely a part of the name, as in "Unit W" or "P min".
@@ -63,6 +64,8 @@ def split_header(header: str) -> tuple[str, str]:
         for part in (match[1], *re.split(r"[;, ]", match[1])):
             if unit := known_unit(part):
                 rest = match[1].replace(part, "", 1)
+                if re.fullmatch(r"[x×*]? ?10[\d^ ]*", rest.strip()):
+                    return header[: match.start()], match[1]  # a multiple, which nothing accepts
                 return f"{header[: match.start()]} {rest} {header[match.end() :]}".strip(), unit
     spaced = re.sub(r"(?<=[a-z\d]{2})(?=k?W$|[KMG][Ww]$)|(?<=[^\0-~万])(?=[kMG]W$)", " ", header)
     spaced = re.sub(r"(?i)m3_(?:per_)?s\b", "m3s", spaced)

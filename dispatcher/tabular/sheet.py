@@ -17,3 +17,8 @@ class Sheet:
     rows: Callable[[Progress | None], Iterator[Row]]  # each call starts from the top
     delimiter: str = ""
     hidden: bool = False
+
+    @property
+    def usual_decimal(self) -> str | None:
+        """Spreadsheets that write decimal commas put semicolons or tabs between cells."""
+        return None if self.delimiter in (";", "\t") else "."

@@ -55,10 +55,12 @@ class Table:
         self._decimal = decimal or decimal_mark(self.sample.cells)
 
     @property
-    def title_power_unit(self) -> str:
-        """The unit that the titles give for all power, as in "Values in kW"."""
-        found = re.findall(r"(?<![\d.] )\b[kMG]W\b(?!/)", " ".join(self._header.titles))
-        return found[0] if len(set(found)) == 1 and found[0] in POWER_UNITS else ""
+    def stated_power_unit(self) -> str:
+        """The unit given for all power, by a title ("Values in kW") or a column of its own."""
+        found = set(re.findall(r"(?<![\d.] )\b[kMG]W\b(?!/)", " ".join(self._header.titles)))
+        for cells in self.sample.cells:
+            found |= {clean(cell) for cell in set(cells)} & (POWER_UNITS.keys() - {"W"})
+        return found.pop() if len(found) == 1 else ""
 
     def blocks(self, progress: Progress | None = None) -> Iterator[Block]:
         rows = dropwhile(lambda row: row[0] < self._first_line, self.sheet.rows(progress))
@@ -74,9 +76,8 @@ class Table:
         except AmbiguousNumber as error:
             text = str(error)
         self._decimal = decimal_mark(block.cells)
-        # Only where semicolons hint at decimal commas is a point in doubt.
-        if not self._decimal and "." in text and self.sheet.delimiter != ";":
-            self._decimal = None if any("," in str(cell) for cell in cells) else "."
+        if not self._decimal and not any("," in str(cell) for cell in cells):
+            self._decimal = self.sheet.usual_decimal
         if self._decimal:
             return self.numbers(block, column)
         line = next(n for n, cell in zip(block.lines, cells, strict=True) if text in clean(cell))

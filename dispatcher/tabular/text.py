@@ -32,7 +32,7 @@ def open_text(path: Path, encoding: str | None, decimal: str | None, words: Iter
         text = start.decode(encoding, "replace").lstrip("\ufeff")
     except UnicodeError:
         raise InputError(f"it is not {encoding} text; leave --encoding out") from None
-    if text.lstrip().startswith(("<", "{")):
+    if re.match(r'(?i)\s*(<[?!]|<html|<table|<meta|\[?\s*\{\s*")', text):
         raise InputError("it holds HTML, XML or JSON, not a table; save it as CSV or xlsx")
     lines = list(islice(io.StringIO(text, newline=None), 300))
     controls = len(re.findall(r"[\0-\x08]", text[:4096].rstrip("\0")))

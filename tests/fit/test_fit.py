@@ -100,7 +100,7 @@ def test_geheyan_and_its_zone_are_recovered(geheyan):
 
 
 def test_blocks_of_time_are_held_out_not_neighbouring_rows():
-    # Each block sits at its own power with its own meter error: neighbours would predict it exactly.
+    # Each block sits at its own power with its own meter error: neighbours would give it away.
     rng, block = np.random.default_rng(3), np.repeat(np.arange(10), 100)
     power_mw = 30 + 7 * block + rng.uniform(0, 1, 1000)
     fit = fit_plant(history([power_mw], [power_mw * (1 + 0.02 * (-1) ** block)]))

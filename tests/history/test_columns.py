@@ -54,6 +54,7 @@ def test_units_are_found(read, header, unit_ids, units_mw):
         ("u1", "--unit-columns"),
         ("Load,Wind,Hydro", "--load-column"),
         ("alpha,beta,gamma", "--load-column"),
+        ("Load (x1000 kW)", "--load-column"),
         ("Temperature", "--load-column"),
         ("Energy (MWh)", "--load-column"),
         ("Wind (MW),Solar (MW)", "--load-column"),
@@ -129,7 +130,7 @@ def test_power_unit(read):
     assert read("load (MW)", power_unit="kW").load_mw[0] == 10
     with pytest.raises(InputError, match="--power-unit"):
         read("load", rows=[[3e8], [2e8]])
-    with pytest.raises(InputError, match="is in MWh.*--power-unit"):
+    with pytest.raises(InputError, match=r"is in MWh.*--power-unit"):
         read("Energy (MWh)", load_column="Energy")
 
 

@@ -11,12 +11,13 @@ from dispatcher.plant.curve_files import read_efficiency_chart, read_points
 from tests.support.logs import UNIT_IDS, table_3, text, write, write_xls, write_xlsx
 
 PIECES = [b",", b";", b"\n", b'"', b"\0", b"\xff", b" ", b"-", b":", b"9" * 30, b"e999", b".", b""]
+SPLIT = ["Date", "T", "1", "2", "3", "4", "Sum"]
 LOGS = [
     text(table_3()),
     text(
         table_3(
             lambda when: [f"{when:%d/%m/%y}", f"{when:%H:%M}"],
-            header=["Date", "T", "1", "2", "3", "4", "Sum"],
+            header=SPLIT,
         )
     ),
     "time,tag,value\n" + "".join(f"{1700000000 + n // 4},u{n % 4 + 1},{n}\n" for n in range(12)),

@@ -50,6 +50,15 @@ def with_cell(row, column, value):
 
 FORMS = {
     "as printed": table_3(lambda t: f"2006-3-23 {t:%H:%M}"),
+    "as in the paper": "Data\t\tLoad\t\t\t\n"
+    + text(table_3(header=["Date", *(f"Unit {n} x_{n}^*" for n in "1234"), "(MW) L"]), "\t"),
+    "off in words": table_3(number=lambda mw: mw or "Off"),
+    "idle units blank throughout": table_3(number=lambda mw: mw or ""),
+    "kW in a column": [[*HEADER[:5], "Load", "Unit"], *([*row, "kW"] for row in IN_KW)],
+    "first time unreadable": [HEADER, ["n/a", 1, 1, 1, 1, 4], *BODY],
+    "operators": [[*HEADER, "Name"], *([*row, f"op{row[2]}"] for row in BODY)],
+    "long with a row of units": [["time", "tag", "value"], ["", "", "-"], *long()],
+    "long, stamped apart": [[f"{r[0]}:00.{n % 5}", *r[1:]] for n, r in enumerate(long())],
     "tabs": text(PLAIN, "\t"),
     "bars": text(PLAIN, "|"),
     "aligned": text(PLAIN, "   "),

@@ -114,6 +114,16 @@ def test_a_change_on_an_unlisted_date(read):
     assert (history.load_mw.tolist(), set(history.duration_s)) == ([1, 2, 3, 4], {60})
 
 
+def test_a_repeated_hour_stamped_at_its_end(read):
+    history = read([f"2024-11-03 0{hour}:00" for hour in (1, 2, 2, 3)])
+    assert (history.load_mw.tolist(), set(history.duration_s)) == ([1, 2, 3, 4], {3600})
+
+
+def test_the_end_of_a_span_is_not_taken_for_an_offset(read):
+    with pytest.raises(InputError, match="keep only each row's start"):
+        read([f"2024-03-14 0{hour}:00-0{hour + 1}:00" for hour in (1, 2, 3)])
+
+
 def test_a_repeated_hour_sorted_by_local_time(read):
     stamps = local("Europe/Berlin", "2024-10-26T23:00", 30, 8)
     order = np.argsort(stamps, kind="stable").tolist()
@@ -172,5 +182,5 @@ def test_a_corrected_row_wins_and_is_reported(read):
 
 
 def test_many_values_at_one_time_are_refused(read):
-    with pytest.raises(InputError, match="rows share a time.*--time-step"):
+    with pytest.raises(InputError, match=r"rows share a time.*--time-step"):
         read(["2024-01-01"] * 4 + ["2024-01-02"] * 4)

@@ -22,7 +22,8 @@ CHART = {
         "Q,P\n45,10\n108.5,80\n199,180\n",
         "m3/s,MW\n45,10\n108.5,80\n199,180\n",
         "x,y\n10,45\n80,108.5\n80,108.5\n180,199\nSource: a test\n",
-        "Unit curve\nHead,110\n\nNo,Output (kW),eta,Flow\n1,10000,.2,45\n2,80000,.7,108.5\n3,180000,.8,199\n",
+        "Unit curve\nHead,110\n\nNo,Output (kW),eta,Flow\n"
+        "1,10000,.2,45\n2,80000,.7,108.5\n3,180000,.8,199\n",
         "流量,出力\n45,10\n108.5,80\n199,180\n".encode("gbk"),
     ],
 )

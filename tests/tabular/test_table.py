@@ -62,8 +62,9 @@ def test_the_file_settles_the_decimal_mark(tmp_path, content, values):
 
 
 @pytest.mark.parametrize(("cell", "mark"), [("1,234", "."), ("1.234", ",")])
-def test_else_the_user_does(tmp_path, cell, mark):
-    path = write(tmp_path, f"a;b\n1;950\n2;{cell}\n")
+@pytest.mark.parametrize("delimiter", ";\t")
+def test_else_the_user_does(tmp_path, cell, mark, delimiter):
+    path = write(tmp_path, f"a;b\n1;950\n2;{cell}\n".replace(";", delimiter))
     with pytest.raises(InputError, match=r"line 3: .* may be 1.234 or 1234.*--decimal"):
         last_column(path)
     assert last_column(path, mark) == [950, 1234]
