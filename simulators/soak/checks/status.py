@@ -3,7 +3,7 @@
 from dispatcher.control.inputs import Mode
 from dispatcher.control.outputs import AlarmKind, Outputs
 from simulators.soak.checks.base import Check
-from simulators.soak.scenario import JAMS, Kind
+from simulators.soak.scenario import Kind
 from simulators.soak.world import UnitTruth, World
 from simulators.unit import RUNNING
 
@@ -60,20 +60,23 @@ class Honesty(Check):
         ):
             raise self.violation(f"has been silent for {quiet_s:g} s without an alarm", unit)
         since_s = self._astray_s.pop(unit, world.now_s)
-        if alarms or not self._astray(unit):
+        limit_s = None if alarms else self._patience_s(unit)
+        if limit_s is None:
             return
-        since_s = max(since_s, unit.state_since_s)
-        self._astray_s[unit] = since_s
-        running = unit.plc.state is RUNNING and unit.command and unit.command.run
-        limit_s = spec.follow_timeout_s if running else unit.spec.timeout_s
+        self._astray_s[unit] = since_s = max(since_s, unit.state_since_s)
         if world.now_s - since_s > limit_s + 3 * spec.cycle_s:
             text = f"has ignored its commands for {world.now_s - since_s:g} s without an alarm"
             raise self.violation(text, unit)
 
-    def _astray(self, unit: UnitTruth) -> bool:
-        command, previous = unit.command, unit.previous
-        if command is None or previous is None or JAMS.isdisjoint(unit.faults):
-            return False
-        if self.world.pull or command[1:] != previous[1:]:
-            return False
-        return abs(command.power_mw - unit.plc.power_mw) > unit.spec.follow_mw + unit.spec.noise_mw
+    def _patience_s(self, unit: UnitTruth) -> float | None:
+        """If a fault keeps the unit from obeying its command, how long that may go unreported."""
+        command, previous, plc = unit.command, unit.previous, unit.plc
+        if not (command and previous and command.run == previous.run) or self.world.pull:
+            return None
+        if plc.state is not RUNNING:
+            jammed = command.run and plc.fails_to_start and plc.power_mw == 0
+            return unit.spec.timeout_s if jammed else None
+        if not command.run:
+            return unit.spec.timeout_s if plc.stuck or plc.fails_to_stop else None
+        off = abs(command.power_mw - plc.power_mw) > unit.spec.follow_mw + unit.spec.noise_mw
+        return self.spec.follow_timeout_s + 4 * unit.spec.lag_s if plc.stuck and off else None
