@@ -37,6 +37,9 @@ class _Tally(NamedTuple):
     slack: Floats
     ways: NDArray[np.object_]  # Python integers, which never overflow
 
+    def take(self, rows: Ints) -> "_Tally":
+        return _Tally(self.rest[rows], self.slack[rows], self.ways[rows])
+
 
 def count_optima(
     table: Table,
@@ -96,8 +99,7 @@ class _Counter:
             )
             live = np.flatnonzero(fits & (span["up"] >= up) & (span["down"] <= down))
             if len(live):
-                sources = _Tally(*(column[live] for column in tally))
-                parts.append(self._cross(sources, position, copies, span))
+                parts.append(self._cross(tally.take(live), position, copies, span))
             if sum(len(part.rest) for part in parts) > MAX_STATES:
                 parts = [self._merge(parts)]
         return parts
@@ -114,7 +116,7 @@ class _Counter:
             lanes = lanes * copies + tally.rest % copies
         keys = lanes * 4 * len(stage) + tally.rest
         order = np.argsort(keys)
-        keys, tally = keys[order], _Tally(*(column[order] for column in tally))
+        keys, tally = keys[order], tally.take(order)
 
         # Each source speaks for the targets that the next one in its lane cannot reach.
         gaps = np.diff(keys, append=keys[-1] + 4 * len(stage)) // copies

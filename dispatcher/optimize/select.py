@@ -22,6 +22,7 @@ _State = tuple[int, int, bool, int]
 """A unit's output in fine parts of a step, its side, whether it runs, and its wear count."""
 
 _ANY = 2**62
+_NEAR_TIE_ARCS = 4_000_000
 
 
 def warm_up() -> None:
@@ -118,12 +119,9 @@ def _search(
 
     There are no outputs if none has fewer events than those to beat.
     """
-    grid = table.grid
-    found = _walk(table, totals, states, events_to_beat, (grid.tie, grid.dust, grid.dust))
-    if found is None:
-        # Curves that almost tie everywhere would take too long. Keep to the true ties then.
-        exact = grid.rounding + grid.dust
-        found = _walk(table, totals, states, events_to_beat, (exact, exact, grid.dust))
+    found = _walk(table, totals, states, events_to_beat, table.grid.tie)
+    # Curves that almost tie everywhere would take too long. Keep to the true ties then.
+    found = found or _walk(table, totals, states, events_to_beat, 0.0)
     assert found is not None
     return found
 
@@ -133,7 +131,7 @@ def _walk(
     totals: list[int],
     states: list[_State],
     events_to_beat: int,
-    slack_limits: tuple[float, float, float],
+    tie: float,
 ) -> tuple[int, list[int]] | None:
     from dispatcher.optimize.kernels.extend import LABEL, extend
 
@@ -142,9 +140,9 @@ def _walk(
     prices = (places * (len(states) + 1), places, min(places * events_to_beat, _ANY) - 1)
     starts = sorted((total, 0, 0.0, place, 0, 0) for place, total in enumerate(totals))
     layers = [np.array(starts, dtype=LABEL)]
-    stages = table.stages
+    stages, effort = table.stages, _NEAR_TIE_ARCS
     for position, unit in enumerate(table.grid.units):
-        labels, complete = extend(
+        labels, effort = extend(
             layers[-1],
             stages[position],
             stages[position + 1],
@@ -152,10 +150,12 @@ def _walk(
             unit.spans,
             states[position],
             prices,
-            slack_limits,
+            tie,
+            table.grid.dust,
+            effort,
         )
         if not len(labels):
-            return (events_to_beat, []) if complete else None
+            return (events_to_beat, []) if effort >= 0 else None
         layers.append(labels)
     rest, parent, _, events, *_ = min(layers.pop().tolist(), key=lambda x: (x[3:], x[2]))
     outputs = []

@@ -138,9 +138,14 @@ def _menus(table: Table) -> list[list[_Option]]:
 def _knots(unit: Unit, step_mw: float) -> list[list[int]]:
     """The knots of each band, in steps."""
     bends = {k for mw in bends_mw(unit) or () for k in steps_within(mw, mw, step_mw)}
+    bands = allowed_steps(unit, step_mw)
+    if not unit.may_be_off and unit.bands_mw:
+        # A must-run unit whose minimum is zero idles there, on the same curve.
+        low, high = steps_within(*unit.bands_mw[0], step_mw)
+        if low == 0 < high:
+            bands[:2] = [(0, high)]
     return [
-        sorted({low, high, *(bend for bend in bends if low < bend < high)})
-        for low, high in allowed_steps(unit, step_mw)
+        sorted({low, high, *(bend for bend in bends if low < bend < high)}) for low, high in bands
     ]
 
 

@@ -38,15 +38,15 @@ def sweep(plant: Plant, progress: Progress | None = None) -> Table:
 def _add_unit(later: Floats, costs: Floats, advance: Callable[[float], None]) -> Floats:
     from dispatcher.optimize.kernels.convolve import BATCH, convolve
 
-    outputs = np.flatnonzero(np.isfinite(costs))
-    arcs = len(later) * len(outputs)
-    outputs = np.append(outputs, np.full(-len(outputs) % BATCH, outputs[-1]))
-    margin = np.full(len(costs), np.inf)
-    padded = np.concatenate((margin, later, margin))
     least = np.full(len(later) + len(costs) - 1, np.inf)
+    arcs = len(later) * int(np.isfinite(costs).sum())
+    # Infinite margins let every total try every output.
+    padded = np.full(len(least) + len(costs) + BATCH, np.inf)
+    padded[len(costs) - 1 : len(least)] = later
+    falling = np.append(costs[::-1], [np.inf] * (-len(costs) % BATCH))
     size = len(least) // (arcs // _ARCS_PER_REPORT + 1) + 1
     for start in range(0, len(least), size):
         part = least[start : start + size]
-        convolve(part, len(margin) + start, padded, outputs, costs[outputs])
+        convolve(part, padded[start:], falling)
         advance(arcs * len(part) / len(least))
     return least

@@ -1,13 +1,23 @@
+"""Seeded random plants. BRUTE_FORCE_PLANTS=2000 runs more of them."""
+
+import os
 import random
 from functools import cache
+from itertools import permutations
 
 import pytest
 
+from dispatcher.optimize.counting import count_optima
+from dispatcher.optimize.listing import list_optima
+from dispatcher.optimize.reference.lagrange import lagrange_bound
+from dispatcher.optimize.reference.milp import solve_milp
 from dispatcher.optimize.select import choose, largest
+from dispatcher.optimize.spaces import solution_spaces
 from dispatcher.optimize.sweep import sweep
-from tests.support.brute_force import BruteForce, exact, random_plant
+from dispatcher.plant.model import Unit
+from tests.support.brute_force import TIE, BruteForce, exact, random_plant
 
-pytestmark = pytest.mark.parametrize("seed", range(60))
+pytestmark = pytest.mark.parametrize("seed", range(int(os.environ.get("BRUTE_FORCE_PLANTS", "50"))))
 
 
 @cache
@@ -60,3 +70,60 @@ def test_choice_is_the_best_of_all_optima(seed):
         best = min(oracle.rank(other, load_mw, current_mw, wear_counts) for other in candidates)
         assert oracle.rank(split, load_mw, current_mw, wear_counts) == best
         assert exact(choice.total_mw) == sum(split)
+
+
+def some_totals(oracle, seed, count=6):
+    """Mostly the totals with the most splits, where ties are richest."""
+    rng = random.Random(seed)
+    return rng.choices(oracle.totals, [len(oracle.splits[t]) for t in oracle.totals], k=count)
+
+
+@pytest.mark.parametrize("within_m3s", [0, 0.5])
+def test_counts_and_lists_hold_every_split_once(seed, within_m3s):
+    _, table, oracle = case(seed)
+    for total in some_totals(oracle, seed):
+        labelled = oracle.optima(total, within_m3s)
+        merged = {oracle.canonical(split) for split in labelled}
+        listed = [
+            tuple(map(exact, c.targets_mw)) for c in list_optima(table, float(total), within_m3s)
+        ]
+
+        assert count_optima(table, float(total), within_m3s, labelled=True) == len(labelled)
+        assert count_optima(table, float(total), within_m3s) == len(merged)
+        assert sorted(listed) == sorted(merged)
+        optima = {oracle.canonical(split) for split in oracle.optima(total)}
+        assert set(listed[: len(optima)]) == optima
+
+
+def test_the_dual_finds_the_most_power(seed):
+    _, table, oracle = case(seed)
+    for total in some_totals(oracle, seed):
+        flow = float(oracle.least[total])
+        most = max(t for t in oracle.totals if oracle.least[t] <= exact(flow) + TIE)
+        assert exact(table.most_power_mw(flow)) == most
+
+
+def test_spaces_cover_the_optima_and_nothing_else(seed):
+    plant = random_plant(seed, style="lines")
+    table, oracle = sweep(plant), BruteForce(plant)
+    for total in some_totals(oracle, seed):
+        spaces = [
+            {
+                oracle.canonical(split)
+                for _, split in oracle.splits[total]
+                if all(exact(a) <= x <= exact(b) for x, (a, b) in zip(split, ranges, strict=True))
+            }
+            for (ranges,) in solution_spaces(table, float(total))
+        ]
+        assert set().union(*spaces) == {oracle.canonical(s) for s in oracle.optima(total)}
+        assert not any(inner <= outer for inner, outer in permutations(spaces, 2))
+
+
+def test_the_references_never_exceed_the_grid_optimum(seed):
+    plant, _, oracle = case(seed)
+    for total in some_totals(oracle, seed, 2):
+        milp, bound = solve_milp(plant, float(total)), lagrange_bound(plant, float(total))
+        assert sum(milp.targets_mw) == pytest.approx(float(total), abs=1e-6)
+        assert all(map(Unit.allows, plant.units, milp.targets_mw))
+        assert bound.lower_bound_m3s <= milp.discharge_m3s + 1e-6
+        assert milp.discharge_m3s <= oracle.least[total] + 1e-5

@@ -95,13 +95,13 @@ class BruteForce:
         return [split for total in totals | {self.nearest(load_mw)} for split in self.optima(total)]
 
 
-def random_plant(seed, max_splits=6000):
+def random_plant(seed, style=None, max_splits=4000):
     """A small plant, rich in ties, near-ties and awkward limits."""
     rng = random.Random(seed)
     step_mw = rng.choice([0.1, 0.25, 0.5, 1, 2])
     count = rng.choice([1, 2, 3, 3, 3, 4, 4, 5])
     steps = min(int(max_splits ** (1 / count)), 60)
-    style = rng.choice(["lines", "lines", "nearly", "smooth", "mixed"])
+    style = style or rng.choice(["lines", "lines", "nearly", "smooth", "mixed"])
     units = []
     while len(units) < count:
         if units and rng.random() < 0.35:

@@ -6,8 +6,8 @@ less slack, since that may buy it a better completion. Two facts keep the search
 
 - Marginal cost. If an output lies on an optimum, one more step of it cannot be cheaper than one
   more step of the table's stage, nor one step fewer save more. That rules out most spans unseen.
-- On a straight span, labels at the same level of cost differ only in rank, and movement is linear
-  on either side of the present output. A sliding-window minimum then replaces the double loop.
+- On a straight span, and on one side of the present output, cost and movement are both linear.
+  Of two labels, the same one then wins wherever both reach, so each rest is tried only once.
 """
 
 from typing import Any
@@ -21,51 +21,102 @@ from dispatcher.optimize.kernels.jit import FROZEN_FLOATS, helper, kernel
 from dispatcher.plant.curves import Floats
 
 Records = NDArray[Any]
-Ints = NDArray[Any]
+Rank = tuple[int, int, int]
 
 FINE = 1_000_000  # movement is counted in these parts of a step
 LABEL = np.dtype(
     [
         ("rest", np.int32),  # steps left for the later units
-        ("parent", np.int32),
+        ("parent", np.uint32),
         ("slack", np.float64),
         ("events", np.int64),
         ("movement", np.int64),
         ("wear", np.int64),
     ]
 )
+_REACH = np.dtype(
+    [("label", np.uint64), ("first", np.int64), ("last", np.int64), ("level", np.float64)]
+)
+"""The rests that a label may leave through one span."""
 _SPARE_LABELS = 50_000
-_SPARE_ARCS = 2_000_000
 
 
 @helper
-def _ahead(events: int, movement: int, wear: int, other: Any) -> bool:
-    if events != other.events:
-        return bool(events < other.events)
-    if movement != other.movement:
-        return bool(movement < other.movement)
-    return bool(wear < other.wear)
+def _ahead(rank: Rank, other: Any) -> bool:
+    if rank[0] != other.events:
+        return bool(rank[0] < other.events)
+    if rank[1] != other.movement:
+        return bool(rank[1] < other.movement)
+    return bool(rank[2] < other.wear)
 
 
 @helper
-def _offer(pool: Records, links: Ints, used: int, head: int, blur: float) -> int:
-    """Enter pool[used] in the list that starts at links[head]. Return the new count in use."""
-    new, index = pool[used], links[head]
+def _reach(
+    reaches: Records,
+    labels: Records,
+    stage: Floats,
+    span: Any,
+    outputs: tuple[int, int, int],
+    limits: tuple[int, float, float, float],
+    share: bool,
+) -> int:
+    """Fill in what each label may reach, and return how many do.
+
+    If they `share`, each rest goes to the best label alone. The result is -1 if that cannot be
+    done, because two labels almost tie in cost.
+    """
+    low, high, pace = outputs
+    most_events, budget, near, dust = limits
+    count = 0
+    for index in range(len(labels)):
+        label = labels[index]
+        rest, spare = label.rest, budget - label.slack
+        if rest < low or label.events > most_events:
+            continue
+        here = stage[np.uint64(rest)]
+        above = stage[np.uint64(rest + 1)] if rest + 1 < len(stage) else np.inf
+        below = stage[np.uint64(rest - 1)] if rest else np.inf
+        if span.up < above - here - spare or span.down > here - below + spare:
+            continue
+        first, level = rest - high, label.slack - here + span.slope * rest
+        while share and count and reaches[np.uint64(count - 1)].last >= first:
+            before = reaches[np.uint64(count - 1)]
+            if abs(level - before.level) <= dust:
+                level, rival = before.level, labels[before.label]
+                movement = label.movement + pace * (rest - rival.rest)
+                wins = _ahead((label.events, movement, label.wear), rival)
+            elif abs(level - before.level) <= near:
+                return -1
+            else:
+                wins = level < before.level
+            if not wins:
+                first = before.last + 1
+            elif before.first < first:
+                before.last = first - 1
+            else:
+                count -= 1
+        new = reaches[np.uint64(count)]
+        new.label, new.first, new.last, new.level = index, first, rest - low, level
+        count += 1
+    return count
+
+
+@helper
+def _place(pool: Records, links: Records, head: int, rank: Rank, slack: float, dust: float) -> int:
+    """Where a new label goes in the chain from links[head].
+
+    Returns the slot of a label that it replaces, -1 if it is beaten, or -2 if it needs a new slot.
+    """
+    index, place = links[np.uint64(head)], -2
     while index >= 0:
-        old = pool[index]
-        if old.slack <= new.slack + blur and not _ahead(new.events, new.movement, new.wear, old):
-            return used
-        index = links[index]
-    at = head
-    while links[at] >= 0:
-        index = links[at]
-        old = pool[index]
-        if new.slack <= old.slack + blur and not _ahead(old.events, old.movement, old.wear, new):
-            pool[index] = new
-            return used
-        at = index
-    links[at], links[used] = used, -1
-    return used + 1
+        old = pool[np.uint64(index)]
+        ahead = _ahead(rank, old)
+        if not ahead and old.slack <= slack + dust:
+            return -1
+        if ahead and slack <= old.slack + dust:
+            place = index
+        index = links[np.uint64(index)]
+    return place
 
 
 @kernel(
@@ -74,7 +125,9 @@ def _offer(pool: Records, links: Ints, used: int, head: int, blur: float) -> int
     numba.types.Array(numba.from_dtype(SPAN), 1, "C", readonly=True),
     numba.types.Tuple([numba.int64, numba.int64, numba.boolean, numba.int64]),
     numba.types.UniTuple(numba.int64, 3),
-    numba.types.UniTuple(numba.float64, 3),
+    numba.float64,
+    numba.float64,
+    numba.int64,
 )
 def extend(  # noqa: C901
     labels: Records,
@@ -84,107 +137,91 @@ def extend(  # noqa: C901
     spans: Records,
     unit: tuple[int, int, bool, int],
     prices: tuple[int, int, int],
-    slack_limits: tuple[float, float, float],
-) -> tuple[Records, bool]:
-    """Return the next labels, by rising rest, and False if near-ties were too many to follow."""
+    tie: float,
+    dust: float,
+    effort: int,
+) -> tuple[Records, int]:
+    """Return the next labels, by rising rest, and the effort left: negative if it ran out.
+
+    Effort, in arcs, is spent on near-ties alone. With a tie of 0 there are none.
+    """
     now, side, running, worn = unit
     crossing_price, switch_price, most_events = prices
-    budget, blur, dust = slack_limits
-    count = len(labels)
+    # Slack this small is forgiven. Sharing errs by less, so it never loses every optimum.
+    forgiven = 3 * dust
+    budget = max(tie, forgiven)
     base = max(labels[0].rest - len(costs) + 1, 0)
-    top = min(labels[count - 1].rest, len(later) - 1)
-    room = top - base + 2 + (_SPARE_LABELS if blur < budget else 0)
-    pool = np.empty(room, LABEL)
+    top = min(labels[-1].rest, len(later) - 1)
+    room = top - base + 1 + _SPARE_LABELS
+    pool, reaches = np.empty(room, LABEL), np.empty(len(labels), _REACH)
     # The first `room` links chain labels of equal rest; the others head those chains.
     links = np.empty(room + top - base + 1, np.int32)
-    for index in range(room, len(links)):
-        links[index] = -1
-    scratch = np.empty(2 * count, np.int32)
-    live, queue = scratch[:count], scratch[count:]
-    bounds = np.empty(2 * count, np.float64)
-    ups, downs = bounds[:count], bounds[count:]
+    heads = links[room:]
+    for index in range(len(heads)):
+        heads[index] = -1
 
     least_up, most_down, near_ties = np.inf, -np.inf, False
-    for index in range(count):
-        rest, spare = labels[index].rest, budget - labels[index].slack
-        ups[index] = (stage[rest + 1] if rest + 1 < len(stage) else np.inf) - stage[rest] - spare
-        downs[index] = stage[rest] - (stage[rest - 1] if rest else np.inf) + spare
-        least_up, most_down = min(least_up, ups[index]), max(most_down, downs[index])
-        near_ties |= labels[index].slack > blur
+    for index in range(len(labels)):
+        rest = labels[index].rest
+        up = (stage[rest + 1] if rest + 1 < len(stage) else np.inf) - stage[rest]
+        down = stage[rest] - (stage[rest - 1] if rest else np.inf)
+        least_up, most_down = min(least_up, up - budget), max(most_down, down + budget)
+        near_ties |= index > 0 and rest == labels[index - 1].rest
 
-    used = arcs = len(pool[:0])  # not a literal, or numba compiles _offer twice
+    used = 0
     for half in range(2 * len(spans)):
         span, rising = spans[half // 2], half % 2
         low = max(span.low, now // FINE + 1) if rising else span.low
         high = span.high if rising else min(span.high, now // FINE)
-        if low > high or span.up < least_up or span.down > most_down:
+        if low > high or span.up < least_up or span.down > most_down or low > labels[-1].rest:
+            continue
+        if labels[0].rest - high > top:
             continue
         crossings, switches = abs(span.side - side), int((low > 0) != running)
         events = crossings * crossing_price + switches * switch_price
-        pace = FINE if rising else -FINE
-        alive = 0
-        for index in range(count):
-            label = labels[index]
-            if (
-                span.up >= ups[index]
-                and span.down <= downs[index]
-                and low <= label.rest <= top + high
-                and label.events + events <= most_events
-            ):
-                live[alive] = index
-                alive += 1
+        outputs = (low, high, FINE if rising else -FINE)
+        limits = (most_events - events, budget, tie, dust)
+        straight = share = span.slope == span.slope  # a curved span has NaN
+        count = _reach(reaches, labels, stage, span, outputs, limits, share)
+        if count < 0:
+            share = not share
+            count = _reach(reaches, labels, stage, span, outputs, limits, share)
+        if not share and (straight or near_ties):
+            effort -= count * (high - low + 1)
+            if effort < 0:
+                return pool[:0], effort
 
-        begin = 0
-        while begin < alive:
-            # Gather the labels that share a window. On a curved span the slope is NaN: none do.
-            first, end = labels[live[begin]], begin + 1
-            while end < alive:
-                label = labels[live[end]]
-                drift = stage[label.rest] - stage[first.rest] - label.slack + first.slack
-                level = abs(drift - span.slope * (label.rest - first.rest)) <= dust
-                if not level or label.rest - labels[live[end - 1]].rest > high - low:
-                    break
-                end += 1
-            front = back = 0
-            for rest in range(
-                max(first.rest - high, base), min(labels[live[end - 1]].rest - low, top) + 1
-            ):
-                while begin < end and labels[live[begin]].rest <= rest + high:
-                    label = labels[live[begin]]
-                    while back > front:
-                        rival = labels[queue[back - 1]]
-                        movement = label.movement + pace * (label.rest - rival.rest)
-                        if not _ahead(label.events, movement, label.wear, rival):
-                            break
-                        back -= 1
-                    queue[back] = live[begin]
-                    back += 1
-                    begin += 1
-                while labels[queue[front]].rest < rest + low:
-                    front += 1
-                label = labels[queue[front]]
+        for index in range(count):
+            reach = reaches[index]
+            label = labels[reach.label]
+            spent = label.slack - stage[np.uint64(label.rest)]
+            for rest in range(max(reach.first, base), min(reach.last, top) + 1):
                 output = label.rest - rest
-                slack = costs[output] + later[rest] - stage[label.rest] + label.slack
-                arcs += 1
-                if slack <= budget:
-                    new = pool[used]
-                    new.rest, new.parent, new.slack = rest, queue[front], slack
-                    new.events = label.events + events
-                    new.movement = label.movement + abs(output * FINE - now)
-                    new.wear = label.wear + worn * (crossings + switches)
-                    used = _offer(pool, links, used, room + rest - base, blur)
+                slack = costs[np.uint64(output)] + later[np.uint64(rest)] + spent
+                if slack > budget:
+                    continue
+                slack = slack if slack > forgiven else 0.0
+                movement = label.movement + abs(output * FINE - now)
+                rank = (label.events + events, movement, label.wear + worn * (crossings + switches))
+                slot = room + rest - base
+                place = _place(pool, links, slot, rank, slack, dust)
+                if place == -1:
+                    continue
+                if place == -2:
                     if used == room:
-                        return pool[:0], False
-            begin = end
-            if near_ties and arcs > _SPARE_ARCS + 8 * (top - base):
-                return pool[:0], False
+                        return pool[:0], -1
+                    place, used = used, used + 1
+                    links[place], links[slot] = links[slot], place
+                new = pool[np.uint64(place)]
+                new.rest, new.parent, new.slack = rest, reach.label, slack
+                new.events, new.movement, new.wear = rank
 
     result = np.empty(used, LABEL)
     used = 0
-    for head in range(room, len(links)):
-        index = links[head]
+    for head in range(len(heads)):
+        index = heads[head]
         while index >= 0:
             result[used] = pool[index]
             used += 1
             index = links[index]
-    return result, True
+    return result, effort

@@ -74,7 +74,8 @@ class _Dual:
 
     @classmethod
     def of(cls, plant: Plant) -> "_Dual":
-        root, starts, segments = [], [], []
+        root: list[tuple[int, int]] = []
+        starts, segments = [], []
         for group in twins(plant):
             unit = plant.units[group[0]]
             if not unit.bands_mw:

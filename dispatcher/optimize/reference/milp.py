@@ -81,7 +81,8 @@ def _solve(
 ) -> tuple[tuple[float, ...], bool]:
     program = Program(time_limit=time_limit_s)
     # A variable that does nothing, since HiGHS will not solve for a plant with no units in service.
-    power, water = {program.variable(0): 1.0}, {}
+    power = {program.variable(0): 1.0}
+    water: dict[int, float] = {}
     columns = []
     for group, extra in zip(groups, extra_mw, strict=True):
         unit, size = plant.units[group[0]], len(group)
