@@ -60,7 +60,7 @@ def command(
     plant = file.plant(head_m, step_mw=step_mw)
     require_fit(plant)
     with progress("Reading") as done:
-        history = read_log(log_path, plant.unit_ids, log_options, done)
+        history = read_log(log_path, plant.unit_ids, log_options, done, plant_name=plant.name)
     with progress("Replaying") as done:
         result = replay(file, history, policies, step_mw, head_m, done)
     for note in result.notes:

@@ -241,5 +241,5 @@ def _splits(
         if merged is not before:
             before, levels = merged, space.assign(merged, levels, split.tolist())
             order = np.array(space.order(levels))
-        split[order] = trace_split(*prepare(index, merged), total, split[order])
+        split[order] = trace_split(*prepare(index, merged), int(total), split[order])
         yield split

@@ -83,8 +83,8 @@ def count_crossings(levels: Levels) -> Levels:
 
 
 def find_starts(levels: Levels) -> NDArray[np.bool_]:
-    return np.logical_and(levels[:-1] == 0, levels[1:] > 0)
+    return np.asarray((levels[:-1] == 0) & (levels[1:] > 0))
 
 
 def find_stops(levels: Levels) -> NDArray[np.bool_]:
-    return np.logical_and(levels[:-1] > 0, levels[1:] == 0)
+    return np.asarray((levels[:-1] > 0) & (levels[1:] == 0))

@@ -147,5 +147,5 @@ def test_progress_rises():
 def test_too_long_a_log_is_refused_before_any_work(monkeypatch):
     monkeypatch.setattr(runner, "MAX_ROWS", 3)
     monkeypatch.setattr(runner, "Course", None)
-    with pytest.raises(InputError, match="4 rows.*--time-step"):
+    with pytest.raises(InputError, match=r"4 rows.*--time-step"):
         replay(geheyan_file(), TABLE_3)

@@ -14,17 +14,18 @@ from numpy.typing import NDArray
 from dispatcher.plant.curves import Floats
 
 DAY_S = 86_400.0
-MEAN_SPANS_S = (600.0, 3600.0, 14_400.0)
+MEAN_SPANS_S = (300.0, 1200.0, 4800.0, 19_200.0)
 FUTURES = 64
 
 _GROWTH = 0.2  # of a horizon over the one before
 _MIN_HORIZONS = 8
 _RIDGE = 0.1
+_MISS_SHARE = 0.9  # of the past misses; trusting the regression a little more did better in tuning
 _INDEPENDENT_S = 3600.0  # rows closer than this count as one piece of evidence
 _APART_S = 600.0  # between two past moments that are both drawn on
 _SEQUEL_S = 14_400.0  # a past moment is drawn on once this much has followed it
 # What makes two moments alike: leads and level in standard deviations, time of day, and age.
-_LEAD_WEIGHT, _LEVEL_WEIGHT, _CLOCK_WEIGHT, _AGE_WEIGHT_PER_DAY = 0.5, 0.7, 0.5, 0.05
+_LEAD_WEIGHT, _LEVEL_WEIGHT, _CLOCK_WEIGHT, _AGE_WEIGHT_PER_DAY = 0.45, 0.5, 0.4, 0.05
 
 # Columns of the features.
 _LEVEL = len(MEAN_SPANS_S)
@@ -118,4 +119,4 @@ def _regress(
             ridge = np.diag(penalties * rows / evidence)
             slopes[step] = np.linalg.solve(gram + ridge, changes_mw @ features[:rows])
         misses_mw[step, :rows] = changes_mw - features[:rows] @ slopes[step]
-    return slopes, np.ascontiguousarray(misses_mw.T)
+    return slopes, np.ascontiguousarray(_MISS_SHARE * misses_mw.T)

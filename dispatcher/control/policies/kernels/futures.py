@@ -79,12 +79,12 @@ def cost_to_go(
                 expected[p, k] = cost + (sums[end, p] - sums[first, p] - paid[p, k]) * share
                 paid[p, k] += cost
         for move in range(len(origins)):
-            p, q, price = np.uint64(origins[move]), np.uint64(targets[move]), prices[move]
+            old, new, price = np.uint64(origins[move]), np.uint64(targets[move]), prices[move]
             for j in range(futures):
-                switched, then = expected[q, j] + price, paid[q, j] + price
-                better = switched < expected[p, j]
-                paid[p, j] = then if better else paid[p, j]
-                expected[p, j] = switched if better else expected[p, j]
+                switched, then = expected[new, j] + price, paid[new, j] + price
+                better = switched < expected[old, j]
+                paid[old, j] = then if better else paid[old, j]
+                expected[old, j] = switched if better else expected[old, j]
     means = np.zeros(patterns)
     for p in range(patterns):
         for j in range(futures):
