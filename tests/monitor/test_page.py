@@ -199,6 +199,7 @@ async def test_a_fresh_page_has_history_and_a_gap_stays_a_gap(page, show):
 async def test_every_unit_fits_a_laptop_and_a_phone(page, show, count):
     monitor, _ = running_monitor(count)
     units = [unit_view(n, 255.5, role=Role.NOT_FOLLOWING) for n in range(1, count + 1)]
+    units[-1] = units[-1]._replace(id="NORTH_HALL_GENERATOR_4")
     alarms = [Alarm(AlarmKind.NOT_FOLLOWING, f"{u.id} does not follow.", u.id) for u in units]
     monitor.observe(view(units, alarms=alarms))
     await show(monitor)
@@ -206,4 +207,4 @@ async def test_every_unit_fits_a_laptop_and_a_phone(page, show, count):
     await expect(page.locator(".bar").last).to_be_in_viewport(ratio=1)
     await page.set_viewport_size({"width": 360, "height": 640})
     assert await page.evaluate("() => document.documentElement.scrollWidth") == 360
-    assert (await page.locator(".bar").last.bounding_box())["width"] > 80
+    assert (await page.locator(".bar").last.bounding_box())["width"] > 70

@@ -4,7 +4,6 @@ import { byId, duration, element, fill, flagged, number, words } from "./dom.js"
 import { byUrgency, levelOf } from "./lists.js";
 
 const MANY = 8;
-const TICK_GAP = 0.1; // of the bar; nearer labels would overlap
 
 export const isHeard = (unit) => unit.role !== "silent" && unit.role !== "unknown";
 
@@ -38,9 +37,10 @@ function bar(unit) {
     if (toMw !== null) node.style.width = `${Math.max(percent(toMw) - percent(fromMw), 0)}%`;
     return node;
   };
+  const gapMw = unit.rated_mw / (innerWidth < 700 ? 4 : 12); // nearer labels would overlap
   const ticksMw = [0, unit.rated_mw];
   for (const mw of [...unit.zones_mw.flat(), unit.max_mw]) {
-    const apart = ticksMw.every((other) => Math.abs(other - mw) >= TICK_GAP * unit.rated_mw);
+    const apart = ticksMw.every((other) => Math.abs(other - mw) >= gapMw);
     if (apart && mw < unit.rated_mw) ticksMw.push(mw);
   }
   const node = element(
@@ -64,7 +64,7 @@ function row(unit, alarms, live) {
   return element(
     "tr",
     `${level} ${isHeard(unit) ? "" : "old"}`,
-    element("th", "", unit.id),
+    element("th", "", element("div", "name", unit.id)),
     element("td", "gauge", bar(unit)),
     element("td", "power now", number(unit.measured_mw)),
     element("td", "power", number(unit.target_mw)),
