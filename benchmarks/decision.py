@@ -47,7 +47,7 @@ def main() -> None:
     ]
     print(markdown(["", "median", "p99"], rows))
     print(f"\nThe answers agree on {agreed} of {len(queries)} queries.")
-    sys.exit(agreed < len(queries) or min(highs_ms / ours_ms) < TARGET)
+    sys.exit(int(agreed < len(queries) or min(highs_ms / ours_ms) < TARGET))
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ def _new_broker() -> Any:
     except ImportError:
         raise InputError(
             "the embedded broker is not installed; "
-            "install the `demo` extra: pip install 'hydro-dispatcher[demo]'"
+            "install the `demo` extra: pip install '.[demo]' in a clone"
         ) from None
 
     class StrictBroker(Broker):  # type: ignore[misc]

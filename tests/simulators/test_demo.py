@@ -77,7 +77,7 @@ def test_without_the_demo_extra_it_says_how_to_get_it(sim, monkeypatch):
     monkeypatch.setitem(sys.modules, "amqtt.broker", None)
     result = sim("demo", *FREE_PORTS)
     assert (result.status, result.out) == (2, "")
-    assert "hydro-dispatcher[demo]" in result.err
+    assert "`demo` extra" in result.err
 
 
 def test_a_bar_shows_output_zone_and_target():

@@ -14,7 +14,7 @@ Terms = Mapping[int, float]
 
 class SolverMissing(InputError):
     def __init__(self) -> None:
-        super().__init__("the MILP needs HiGHS: pip install 'hydro-dispatcher[milp]'")
+        super().__init__("the MILP needs HiGHS, which the milp extra brings: pip install highspy")
 
 
 class Answer(NamedTuple):

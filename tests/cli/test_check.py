@@ -1,0 +1,37 @@
+from dataclasses import replace
+
+from dispatcher.cli import study
+from dispatcher.optimize.sweep import sweep
+
+
+def test_it_shows_the_units_and_the_totals(cli, geheyan_path):
+    found = cli("check", geheyan_path, "--json").json
+    assert found["ranges_mw"] == [[0, 0], [10, 1200]]
+    assert [unit["bands_mw"] for unit in found["units"]] == [[[10, 80], [180, 300]]] * 4
+    assert "Totals: 0, 10 to 1200 MW" in cli("check", geheyan_path).out
+
+
+def test_an_unknown_key_is_named(cli, geheyan_path):
+    geheyan_path.write_text(geheyan_path.read_text().replace("cycle_s", "cycles_s"))
+    result = cli("check", geheyan_path)
+    assert result.status == 2
+    assert all(part in result.err for part in ("geheyan.toml", "cycles_s", "cycle_s"))
+
+
+def test_verify_agrees_and_prices_the_step(cli, geheyan_path):
+    verify = cli("check", geheyan_path, "--verify", "--step", 1, "--json").json["verify"]
+    assert verify["agrees"]
+    worst_m3s = {row["step_mw"]: row["worst_extra_m3s"] for row in verify["steps"]}
+    assert worst_m3s[1] == 0
+    assert worst_m3s[100] >= 521 - 518  # the paper's Table 2
+
+
+def test_verify_catches_a_wrong_table(cli, geheyan_path, monkeypatch):
+    def wasteful(plant, progress):
+        units = tuple(replace(unit, min_mw=60, max_mw=290) for unit in plant.units)
+        return replace(sweep(replace(plant, units=units)), plant=plant)
+
+    monkeypatch.setattr(study, "sweep", wasteful)
+    result = cli("check", geheyan_path, "--verify", "--step", 1)
+    assert result.status == 1
+    assert "the MILP found a split with less discharge" in result.err
