@@ -1,11 +1,14 @@
 """The manual stays true to the code."""
 
+import doctest
 import re
+import shlex
 import tomllib
 from pathlib import Path
 
 import pytest
 
+import dispatcher
 from dispatcher.plant.file import parse_plant, read_plant_file
 from tools.plant_keys import render
 
@@ -46,3 +49,28 @@ def test_the_plant_file_examples_load():
 @pytest.mark.parametrize("path", sorted((ROOT / "config").glob("*.toml")), ids=lambda p: p.name)
 def test_the_shipped_plants_load(path):
     assert read_plant_file(path).plant().capacity_mw > 0
+
+
+def test_the_api_page_runs_and_names_all_that_is_public(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    page = ROOT / "docs/python-api.md"
+    outcome = doctest.testfile(str(page), module_relative=False)
+    assert outcome.attempted and not outcome.failed
+    assert sorted(re.findall(r"^\| `(\w+)", page.read_text(), re.MULTILINE)) == dispatcher.__all__
+
+
+TRANSCRIPTS = [
+    found
+    for page in PAGES
+    for found in re.findall(r"```console\n\$ dispatcher (.*?)\n(.*?)```", page.read_text(), re.S)
+    if "--live" not in found[0]
+]
+
+
+@pytest.mark.parametrize(("command", "shown"), TRANSCRIPTS, ids=[c for c, _ in TRANSCRIPTS])
+def test_commands_print_what_the_docs_show(cli, monkeypatch, command, shown):
+    monkeypatch.chdir(ROOT)
+    printed = [line.split() for line in cli(*shlex.split(command)).out.splitlines()]
+    # What `wear` learns is in single precision, which may round otherwise on another processor.
+    lines = [line for line in shown.splitlines() if not line.startswith(("...", "wear"))]
+    assert [line for line in lines if line.split() not in printed] == []
