@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from dispatcher.control.bands import clamp, nearest_band, running_bands, spread
 from dispatcher.control.policies.base import Memory, Planners, Request, Verdict
+from dispatcher.control.policies.reasons import describe_total
 from dispatcher.control.reserve import headroom_mw, with_reserve
 from dispatcher.control.situation import Lock, Situation, fixed_total_mw, narrowed
 from dispatcher.plant.file import PlantFile
@@ -24,6 +25,7 @@ class Plan(NamedTuple):
     review_s: float | None = None
     advice: str = ""
     short_of_reserve: bool = False
+    nearest_mw: float = 0.0  # of the totals in its table, to the load that it was made for
 
     def runs(self, index: int) -> bool:
         return self.verdict.targets_mw[index] > 0 or not self.plant.units[index].may_be_off
@@ -38,7 +40,8 @@ class Planning:
 
     def plan(self, plant: Plant, situation: Situation, request: Request, last: Plan | None) -> Plan:
         """Plan for the request's load, less what the fixed units give."""
-        request = request._replace(load_mw=max(request.load_mw - fixed_total_mw(situation), 0.0))
+        load_mw, fixed_mw = request.load_mw, fixed_total_mw(situation)
+        request = request._replace(load_mw=max(load_mw - fixed_mw, 0.0))
         free = narrowed(plant, situation, locked=False)
         locked = narrowed(plant, situation, locked=True)
         plan = self._ask(free, request)
@@ -56,13 +59,17 @@ class Planning:
         self.memory = plan.verdict.memory
         if last is not None and self._as_good(last, plan, request.current_mw):
             plan = plan._replace(verdict=plan.verdict._replace(targets_mw=last.verdict.targets_mw))
+        if fixed_mw:
+            plan = _in_plant_totals(plan, request.load_mw, load_mw, fixed_mw)
         return plan._replace(advice=advice)
 
     def _ask(self, plant: Plant, request: Request) -> Plan | None:
         planner = self._planners(plant)
         if planner is None:
             return None
-        return Plan(plant, planner.decide(request, self.memory), review_s=planner.review_s)
+        verdict = planner.decide(request, self.memory)
+        nearest_mw = planner.table.nearest_mw(request.load_mw)
+        return Plan(plant, verdict, review_s=planner.review_s, nearest_mw=nearest_mw)
 
     def _reserved(self, plan: Plan, request: Request) -> Plan | None:
         # A load of zero means all off.
@@ -109,6 +116,15 @@ def _fits(plant: Plant, targets_mw: Sequence[float]) -> bool:
 
 def _short(plan: Plan, reserve_mw: float) -> bool:
     return headroom_mw(plan.plant, plan.verdict.targets_mw) < reserve_mw - 1e-6
+
+
+def _in_plant_totals(plan: Plan, share_mw: float, load_mw: float, fixed_mw: float) -> Plan:
+    """The policy saw only the dispatched units' share, but an operator thinks of the plant."""
+    nearest_mw, total_mw = plan.nearest_mw, round(sum(plan.verdict.targets_mw), 6)
+    of_share = describe_total(share_mw, nearest_mw, total_mw, plan.plant.step_mw)
+    whole = describe_total(load_mw, nearest_mw + fixed_mw, total_mw + fixed_mw, plan.plant.step_mw)
+    reason = plan.verdict.reason.replace(of_share, "") + whole
+    return plan._replace(verdict=plan.verdict._replace(reason=reason))
 
 
 def _advice(situation: Situation, free: Plan) -> str:

@@ -21,8 +21,8 @@ _FAULTS = {
 def unit_alarms(track: Track, now_s: float, watched_s: float) -> Iterator[Alarm]:
     if track.fault is not None:
         yield Alarm(track.fault, f"{track.id} {_FAULTS[track.fault]}.", track.id)
-    if track.fresh and track.reading and track.reading.doubt:
-        text = f"{track.id} is counted but not commanded: {track.reading.doubt.rstrip('.')}."
+    if doubt := track.doubt:
+        text = f"{track.id} is counted but not commanded: {doubt.rstrip('.')}."
         yield Alarm(AlarmKind.DOUBTFUL, text, track.id)
     if track.role is Role.SILENT and (track.reading or watched_s > _timeout_s(track)):
         text = f"{track.id} is silent; it is counted at its last output and not commanded."
@@ -65,6 +65,8 @@ def decision(
             from_mw.append(max(track.output_mw or 0.0, 0.0))
             if entry.unit is not unit:
                 notes.append(f"{track.id} is derated to {entry.unit.max_mw:g} MW.")
+            if _mid_crossing(track):
+                notes.append(f"{track.id} is already on its way through a zone.")
             if entry.lock is not None and track.control.auto_start_stop:
                 verb = "stop" if entry.lock is Lock.ON else "start"
                 notes.append(f"{track.id} may not {verb} yet.")
@@ -88,6 +90,12 @@ def decision(
         movement_mw=move.movement_mw,
         reason=" ".join([*notes, plan.advice]).strip(),
     )
+
+
+def _mid_crossing(track: Track) -> bool:
+    """Whether it has a crossing that the decision counts, but that the policy takes as made."""
+    exit_mw, side = track.drive and track.drive.exit_mw, track.unit.side
+    return exit_mw is not None and side(exit_mw) != side(track.output_mw or 0.0)
 
 
 def unit_view(track: Track, target_mw: float | None, now_s: float) -> UnitView:

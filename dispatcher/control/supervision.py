@@ -48,6 +48,8 @@ def _fault(track: Track, drive: Drive, at_s: float) -> AlarmKind | None:
         return AlarmKind.NOT_FOLLOWING if stuck else None
     if drive.phase is Phase.STARTING:
         return AlarmKind.START_FAILED if waited_s > track.rules.start_timeout_s else None
+    if drive.target_mw == 0 and track.unit.may_be_off:
+        return None  # it was being unloaded for a stop, and its PLC got there first
     # Nobody asked it to stop, so it is not restarted at once. Where operators do the stopping,
     # this is them.
     return AlarmKind.TRIPPED if track.control.auto_start_stop else None

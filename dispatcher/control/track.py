@@ -78,6 +78,17 @@ class Track:
         self._usable = any(high > 0 for _, high in allowed_steps(self.unit, self._step_mw))
         self.lowest_mw = self.bands_mw[0][0] if self.bands_mw else unit.min_mw
 
+    @property
+    def doubt(self) -> str | None:
+        """Why a unit that reports is not commanded, where nobody may have meant that."""
+        reading = self.reading
+        if reading is None or not self.fresh:
+            return None
+        if reading.doubt or self._usable or reading.manual or not self.rules.in_service:
+            return reading.doubt
+        runs = self.running and reading.state in (None, UnitState.RUNNING)
+        return "it is running, but its limits allow no output" if runs else None
+
     def distrust(self) -> None:
         """Wait for a reading newer than the present one."""
         if self.reading is not None:

@@ -43,6 +43,43 @@ def test_a_derating_into_the_zone_sends_the_unit_below_it():
     assert (rig.outputs_mw, sum(rig.outputs_mw)) == (rig.targets_mw, 750)
 
 
+def test_a_unit_that_stops_early_on_its_way_to_off_has_not_tripped():
+    rig = settled((250, 250, 0, 0), bare=True)
+    targets_mw = rig.ask(250).targets_mw
+    leaver = rig.units["u1" if targets_mw["u1"] == 0 else "u2"]
+    leaver.trip()
+    assert rig.run(2).capability_mw[-1][1] == 1200
+    assert rig.alarms == set()
+
+
+def test_running_with_a_limit_below_the_minimum_is_an_alarm():
+    rig = settled()
+    rig.silent = {"u1"}
+    rig.readings["u1"] = rig.readings["u1"]._replace(max_mw=0.0)
+    rig.run(1)
+    assert "u1" not in rig.commands
+    assert rig.alarms == {("doubtful", "u1")}
+
+
+@pytest.mark.parametrize("kind", ["optimal", "wear"])
+@pytest.mark.parametrize(("load_mw", "nearest_mw"), [(1200, 1140), (100, 240)])
+def test_a_reason_gives_the_totals_of_the_whole_plant(kind, load_mw, nearest_mw):
+    rig = Rig([255, 255, 240, 0], file=geheyan_with(policy={"kind": kind}))
+    rig.units["u3"].take_manual()
+    reason = rig.ask(load_mw).reason
+    assert f"cannot hold {load_mw} MW; {nearest_mw} MW is the nearest" in reason
+    assert reason.count("cannot hold") == 1
+
+
+def test_a_reason_names_a_crossing_under_way():
+    rig = Rig([300, 300, 300, 80])
+    rig.ask(1100)
+    rig.run(5)
+    decision = rig.ask(1101)
+    assert decision.crossings == 1
+    assert "u4 is already on its way through a zone" in decision.reason
+
+
 def test_a_manual_unit_counts_and_gets_no_command():
     rig = settled()
     rig.units["u3"].take_manual(201.5)
