@@ -111,7 +111,8 @@ class Controller:
                 pull = self._frequency.pull
                 commands = drive_units(fleet.tracks, decider.plan, now_s, elapsed_s, pull)
         self._status = self._assess(inputs.inhibit, ready)
-        return Outputs(commands, decision, self._status, decider.capability_mw)
+        unannounced = decider.plan is not None and decider.deferring
+        return Outputs(commands, decision, self._status, decider.capability_mw, unannounced)
 
     def view(self) -> View:
         fleet, decider = self._fleet, self._decider

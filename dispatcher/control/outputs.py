@@ -77,6 +77,7 @@ class Outputs(NamedTuple):
     decision: Decision | None  # set for a new setpoint and whenever targets change
     status: Status
     capability_mw: tuple[Interval, ...] | None  # None until it is known
+    unannounced: bool = False  # the commands follow a stopgap that has had no decision yet
 
 
 class Role(StrEnum):

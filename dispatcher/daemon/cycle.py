@@ -150,7 +150,11 @@ class Cycle:
                 self.controller.set_alarm(AlarmKind.STORAGE, self._storage.problem)
                 self.controller.set_alarm(AlarmKind.TABLE, self.tables.problem)
                 inputs = self._intake.freeze(self.link.inhibit)
-                self._act(self.controller.step(inputs, now.control_s), now)
+                outputs = self.controller.step(inputs, now.control_s)
+                if outputs.unannounced and not cyclic:
+                    # The table is most likely milliseconds away, and brings a step of its own.
+                    outputs = outputs._replace(commands=())
+                self._act(outputs, now)
         except Exception as error:
             # If even this fails, the process ends and its will says so.
             self._act(self._fail(error), self._clock.now())

@@ -131,6 +131,19 @@ def test_a_slow_table_does_not_stop_the_cycle_and_a_failed_one_raises_an_alarm(
     wire.wait("status", since=since, alarms=[])
 
 
+def test_between_cycles_no_target_is_commanded_before_its_decision(one_site):
+    wire, _ = one_site.wire(), one_site.thread(control__cycle_s=60)
+    wire.wait("status", ready=True)
+    wire.ask(500)
+    wire.wait("units/u4/setpoint")
+    since = wire.mark()
+    wire.units["u1"] = {"power_mw": 0, "state": "unavailable"}
+    wire.wait("units/u4/setpoint", since=since)
+    targets_mw = wire.wait("decision", since=since)["targets_mw"]
+    first_mw = [wire.bodies(f"units/{id}/setpoint", since)[0]["target_mw"] for id in ("u3", "u4")]
+    assert first_mw == [targets_mw["u3"], targets_mw["u4"]] != [0, 0]
+
+
 def test_both_wills_fire_when_the_daemon_crashes(site, monkeypatch):
     state = f"{site.prefix}/host"
     monkeypatch.setattr(NativeDialect, "begin", lambda *_: Outgoing(state, b'{"up": false}'))
