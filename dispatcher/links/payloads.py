@@ -45,6 +45,8 @@ class Payload(BaseModel):
             return cls.model_validate_json(b'{"%s":%s}' % (cls._main_field(), cls._bare(raw)))
         except ValidationError as failure:
             error = failure.errors()[0]
+        if error["type"] == "json_invalid" and not raw.startswith(b"{"):
+            raise _not_one_value(raw)  # pydantic's column would count our wrapping
         cause = Cause.NOT_FINITE if error["type"] == "finite_number" else Cause.MALFORMED
         where = error["loc"][0] if error["loc"] else "payload"
         raise BadPayload(cause, f"{where}: {error['msg']} in {_excerpt(raw)}")
@@ -58,7 +60,7 @@ class Payload(BaseModel):
     def _bare(cls, raw: bytes) -> bytes:
         # A comma could only be a decimal comma, a list, or further fields.
         if not raw or b"," in raw:
-            raise BadPayload(Cause.MALFORMED, f"not a JSON object or one value: {_excerpt(raw)}")
+            raise _not_one_value(raw)
         return raw
 
 
@@ -98,6 +100,10 @@ def judge_reading(reading: Reading, rated_mw: float) -> tuple[Cause, str] | None
     if reading.max_mw is not None and reading.max_mw < 0:
         return Cause.NEGATIVE, f"max_mw is {reading.max_mw:g}"
     return None
+
+
+def _not_one_value(raw: bytes) -> BadPayload:
+    return BadPayload(Cause.MALFORMED, f"not a JSON object or one value: {_excerpt(raw)}")
 
 
 def _excerpt(raw: bytes) -> str:

@@ -151,3 +151,7 @@ def test_commands():
         **{"power_mw": 100.5, "target_mw": 180, "run": True},
         **{"seq": 17, "ts": "2030-01-01T00:00:00.000Z", "valid_for_s": 5},
     }
+
+
+def test_a_bare_value_with_a_unit_is_explained():
+    assert decode(SETPOINT, b"650 MW").detail == "not a JSON object or one value: '650 MW'"
