@@ -3,7 +3,7 @@
 import time
 from typing import Any
 
-from dispatcher.control.outputs import View
+from dispatcher.control.outputs import AlarmKind, View
 from dispatcher.monitor.metrics import VERSION
 from dispatcher.monitor.state import Monitor
 
@@ -34,6 +34,8 @@ def snapshot(monitor: Monitor, trend_after_s: float) -> dict[str, Any]:
         "alarms": [
             {**alarm._asdict(), "text": _clip(alarm.text), "at_s": since_s}
             for alarm, since_s in monitor.alarms_since_s.items()
+            # Without a broker every unit is silent, which would bury the one cause.
+            if monitor.broker_connected or alarm.kind is not AlarmKind.SILENT
         ],
         "refusals": [
             {

@@ -99,6 +99,13 @@ async def test_a_bar_is_to_scale_and_a_crossing_is_not_an_alarm(page, show):
     assert not await has_colour(page)
 
 
+async def test_a_unit_without_a_command_is_not_said_to_be_crossing(page, show):
+    monitor, _ = running_monitor()
+    monitor.observe(view([unit_view(1, 120, role=Role.MANUAL, command_mw=None, in_zone=True)]))
+    await show(monitor)
+    await expect(page.locator("#zones .answer")).to_have_text("1 in a zone")
+
+
 async def test_alarms_arrive_live_in_words_and_colour_with_the_urgent_first(page, show):
     monitor, _ = running_monitor()
     monitor.observe(view())
@@ -132,11 +139,13 @@ async def test_text_from_messages_stays_text(page, show):
 
 async def test_a_lost_broker_and_a_stalled_cycle_are_said_plainly(page, show):
     monitor, clock = running_monitor()
-    monitor.observe(view())
+    alarms = [Alarm(AlarmKind.INHIBITED, "No broker."), Alarm(AlarmKind.SILENT, "Quiet.", "u2")]
+    monitor.observe(view(alarms=alarms))
     monitor.set_broker(False)
     await show(monitor)
     await expect(page.get_by_role("alert")).to_contain_text("no connection to the MQTT broker")
     await expect(page.locator(".answer")).to_have_text(["Unknown"] * 4)
+    await expect(page.locator("#alarms strong")).to_have_text(["Inhibited"])
     monitor.set_broker(True)
     clock.now_s += 30
     await expect(page.get_by_role("alert")).to_contain_text("control cycle has stalled for 30 s")

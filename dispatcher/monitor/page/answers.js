@@ -35,6 +35,8 @@ function zones({ view, alarms }) {
   const unheard = view.units.filter((unit) => !isHeard(unit));
   const blind = unheard.length > 0 && `No data from ${names(unheard)}`;
   if (resting.length) return ["urgent", `${resting.length} in a zone`, names(resting), blind];
+  // Only a command tells that a unit is on its way through.
+  if (inside.some((unit) => unit.command_mw === null)) return ["", `${inside.length} in a zone`, names(inside), blind];
   if (inside.length) return ["", `${inside.length} crossing`, `${names(inside)} on the way through`, blind];
   if (unheard.length === view.units.length) return ["caution", "Unknown", "No data from any unit"];
   if (blind) return ["caution", "None known", blind];

@@ -20,7 +20,7 @@ function condition(unit, alarms) {
   if (alarm) return [levelOf(alarm), words(alarm.kind)];
   if (unit.role === "not_following") return ["urgent", words(unit.role)];
   if (unit.role !== "dispatched") return ["", words(unit.role)];
-  if (unit.in_zone) return ["", "Crossing"];
+  if (unit.in_zone) return ["", unit.command_mw === null ? "In a zone" : "Crossing"];
   if (unit.command_mw !== null) {
     if (unit.target_mw > 0 !== unit.running) return ["", unit.running ? "Stopping" : "Starting"];
     const gapMw = unit.target_mw - unit.measured_mw;
