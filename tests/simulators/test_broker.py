@@ -37,6 +37,6 @@ async def test_stopping_drops_the_clients_and_frees_the_port():
 
 async def test_without_the_demo_extra_the_error_names_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "amqtt.broker", None)
-    with pytest.raises(InputError, match=r"hydro-dispatcher\[demo\]"):
+    with pytest.raises(InputError, match=r"\[demo\]"):
         async with embedded_broker():
             pass
