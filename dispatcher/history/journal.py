@@ -1,5 +1,6 @@
 """Reads the daemon's journal as a log: one row for each decision."""
 
+import io
 import json
 import math
 import re
@@ -18,6 +19,7 @@ from dispatcher.history.model import Progress
 from dispatcher.history.notes import PART, Notes, counted
 from dispatcher.history.options import is_none
 from dispatcher.history.readings import Readings, last_known
+from dispatcher.tabular.encoding import detect_encoding
 from dispatcher.tabular.files import MAX_BYTES, first_bytes
 from dispatcher.tabular.labels import Column, listed, quoted
 
@@ -42,13 +44,17 @@ def read_journal(
     names = list(request.options.unit_columns or request.unit_ids)
     names = [] if is_none(names) else names
     places, numbers, damaged = array("q"), array("d"), array("q")
+    latest_s, commanded_mw = -math.inf, list[float]()
     for place, line in _lines(files, progress):
         try:
             record = _decision(line)
             if record and not places and not (names or request.options.unit_columns):
                 names = list(record.get("measured_mw") or ())
             if record:
-                numbers.extend(_row(record, names))
+                row = _row(record, names)
+                if row[0] >= latest_s:
+                    latest_s, commanded_mw = row[0], _commanded_mw(record, names)
+                numbers.extend(row)
                 places.append(place)
         except InputError as error:
             raise InputError(f"{notes.where(place)}: {error}") from None
@@ -69,7 +75,7 @@ def read_journal(
     readings.keep(np.append(np.diff(readings.time_s) > 0, True))
     heads = [_HEAD] if np.isfinite(readings.values[_HEAD]).any() else []
     heads = [] if is_none(request.options.head_columns) else heads
-    return readings, Layout(_LOAD, _settled_units(readings, units, notes), heads)
+    return readings, Layout(_LOAD, _settled_units(readings, units, commanded_mw, notes), heads)
 
 
 def _files(path: Path, plant_name: str) -> list[Path]:
@@ -91,18 +97,22 @@ def _files(path: Path, plant_name: str) -> list[Path]:
     return files
 
 
-def _lines(files: Sequence[Path], progress: Progress) -> Iterator[tuple[int, bytes]]:
+def _lines(files: Sequence[Path], progress: Progress) -> Iterator[tuple[int, str]]:
     for index, path in enumerate(files):
         size = path.stat().st_size
-        with path.open("rb") as file:
-            for number, line in enumerate(file, 1):
+        with (
+            path.open("rb") as file,
+            # PowerShell's > joins files in UTF-16.
+            io.TextIOWrapper(file, detect_encoding(file.peek()[:4]), "replace") as text,
+        ):
+            for number, line in enumerate(text, 1):
                 if line.strip():
                     yield index * PART + number, line
                 if number % 5000 == 0:
                     progress((index + min(file.tell() / size, 1)) / len(files))
 
 
-def _decision(line: bytes) -> dict[str, Any] | None:
+def _decision(line: str) -> dict[str, Any] | None:
     record = json.loads(line)
     if record["version"] > VERSION:
         raise InputError(f"the journal has version {record['version']}; upgrade to read it")
@@ -120,16 +130,27 @@ def _row(record: dict[str, Any], names: Sequence[str]) -> list[float]:
     ]
 
 
-def _settled_units(readings: Readings, units: list[Column], notes: Notes) -> list[Column]:
+def _commanded_mw(record: dict[str, Any], names: Sequence[str]) -> list[float]:
+    """NaN for each unit that the decision did not command."""
+    auto = (record.get("inputs") or {}).get("mode") == "auto"
+    targets_mw = record["decision"].get("targets_mw", {}) if auto else {}
+    return [float(targets_mw.get(name, math.nan)) for name in names]
+
+
+def _settled_units(
+    readings: Readings, units: list[Column], last_mw: Sequence[float], notes: Notes
+) -> list[Column]:
     """A decision records the outputs from before it, so the next one shows what came of it."""
     if absent := [quoted(unit.header) for unit in units if np.isnan(readings.values[unit]).all()]:
         notes.add(f"Units are not read: the journal has no measurement of {listed(absent)}.")
         for unit in units:
             del readings.values[unit]
         return []
-    for unit in units:
+    for unit, target_mw in zip(units, last_mw, strict=True):
         held_mw = readings.values[unit][last_known(np.isfinite(readings.values[unit]))]
-        readings.values[unit] = np.append(held_mw[1:], held_mw[-1])
+        readings.values[unit] = np.append(
+            held_mw[1:], held_mw[-1] if math.isnan(target_mw) else target_mw
+        )
     if units:
         notes.add("Each decision is paired with the outputs measured at the next one.")
     return units

@@ -27,6 +27,19 @@ def test_rotated_files_and_a_torn_line(tmp_path):
     assert "Left out 1 row cut short or damaged (line 2 of journal.jsonl)." in history.notes
 
 
+def test_a_journal_saved_as_utf_16_keeps_its_first_line(tmp_path):
+    lines = decision(0, 30, [1, 2]) + decision(1, 40, [1, 2])
+    assert read_log(write(tmp_path, lines, "all.jsonl", "utf-16")).load_mw.tolist() == [30, 40]
+
+
+@pytest.mark.parametrize(("mode", "last_mw"), [("auto", [40, 40]), ("advisory", [10, 20])])
+def test_the_last_decision_counts_as_carried_out_if_it_was_commanded(tmp_path, mode, last_mw):
+    last = json.loads(decision(1, 80, [10, 20])) | {"inputs": {"mode": mode}}
+    last["decision"]["targets_mw"] = {"a": 40, "b": 40}
+    path = write(tmp_path, decision(0, 30, [0, 0]) + json.dumps(last), "journal.jsonl")
+    assert read_log(path).units_mw.tolist() == [[10, 20], last_mw]
+
+
 def test_units_that_the_plant_lacks_leave_the_load(tmp_path):
     path = write(tmp_path, decision(0, 30, [1, 2]) + decision(1, 40, [1, 2]), "copy.txt")
     assert read_log(path).unit_names == ("a", "b")
