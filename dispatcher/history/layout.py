@@ -143,16 +143,26 @@ def _families(powers: Columns) -> list[dict[int, Column]]:
     sets: dict[object, dict[int, Column]] = defaultdict(dict)
     repeated = []
     for column in powers:
-        for number in dict.fromkeys(_numbers(column)):
-            family = sets[tuple("#" if word == number else word for word in column.words)]
-            if family.setdefault(int(number), column) != column:
-                repeated.append({int(number): column})
+        for pattern, number in _patterns(column).items():
+            if sets[pattern].setdefault(number, column) != column:
+                repeated.append({number: column})
     families = [family for family in sets.values() if len(family) > 1]
     if not families:
         families = [f for f in sets.values() if next(iter(f.values())).mentions(vocabulary.UNIT)]
+    families = list({tuple(family.values()): family for family in families}.values())
     families += repeated if families else []
     ranks = [max(map(_rank, family.values())) for family in families]
     return [f for f, rank in zip(families, ranks, strict=True) if rank == max(ranks) and rank[0]]
+
+
+def _patterns(column: Column) -> dict[tuple[str, ...], int]:
+    """The header with a number masked: once, as in 01MKA01, or throughout, as in "G1 P1"."""
+    words, patterns = column.words, {}
+    for index, number in enumerate(words):
+        if number in _numbers(column):
+            patterns[(*words[:index], "#", *words[index + 1 :])] = int(number)
+            patterns[tuple("#" if word == number else word for word in words)] = int(number)
+    return patterns
 
 
 def _in_plant_order(

@@ -12,6 +12,8 @@ from dispatcher.tabular.labels import Column
 from dispatcher.tabular.table import Block, Table
 
 _BAD = re.compile(r"(?i)bad|uncertain|invalid|questionable|suspect|stale|i/o|comm\b|time ?out|坏")
+# Under "Status", these may describe the unit and not its reading.
+_BAD_QUALITY = re.compile(r"(?i)b$|nok|not |error|fail|out of|0x[48]\w{7}$|[12]\d{9}$")
 _OPC_GOOD = 192
 
 
@@ -28,9 +30,11 @@ def blank_flagged(table: Table, block: Block, values: dict[Column, Floats]) -> N
 def _bad(table: Table, block: Block, flag: Column) -> Mask:
     cells = block.cells[flag.index]
     coded = str(_OPC_GOOD) in map(clean, set(table.sample.cells[flag.index]))
-    bad = {}
+    status, bad = flag.mentions("status"), {}
     for cell in set(cells):
         text = clean(cell)
-        is_code = coded and text.isdecimal()
-        bad[cell] = float(text) < _OPC_GOOD if is_code else bool(_BAD.match(text))
+        if coded and text.isdecimal():
+            bad[cell] = float(text) < _OPC_GOOD
+        else:
+            bad[cell] = bool(_BAD.match(text) or (not status and _BAD_QUALITY.match(text)))
     return np.fromiter(map(bad.__getitem__, cells), np.bool_, len(cells))

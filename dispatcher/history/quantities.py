@@ -12,7 +12,10 @@ from dispatcher.tabular.labels import FLOW_UNITS, LENGTH_UNITS, POWER_UNITS, Col
 MAX_MW = 1e6
 
 # What historians and registers store in place of a reading.
-_MARKERS = (999, 999.9, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535)
+_MARKERS = (
+    *(999, 999.25, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 99999.99, 999999),
+    *(32767, 32768, 65535, 3276.7, 3276.8, 6553.5),
+)
 
 
 def convert(readings: Readings, layout: Layout, power_unit: str | None, notes: Notes) -> None:
@@ -59,7 +62,9 @@ def _implied_unit(readings: Readings, layout: Layout) -> str:
         return stated.pop() if len(stated) == 1 else "MW"
     load = np.nansum(readings.values[layout.load])
     sums = {column: np.nansum(readings.values[column]) for column in layout.units}
-    for unit, size in POWER_UNITS.items():
+    # A factor of ten is more likely a wrong column, so 万kW is tried only where a header has it.
+    for unit in filter(POWER_UNITS.get, ("W", "kW", "MW", "GW", layout.load.unit, *stated)):
+        size = POWER_UNITS[unit]
         total_mw = sum(value * POWER_UNITS.get(column.unit, size) for column, value in sums.items())
         if total_mw > 0 and 0.5 < load * POWER_UNITS.get(layout.load.unit, size) / total_mw < 2:
             return unit
@@ -84,13 +89,14 @@ def complete_power(readings: Readings, layout: Layout, notes: Notes) -> None:
     names = listed([column for column in powers if missing[column].any()], 4)
     if lost.all():
         raise InputError(f"no row has a number in each of {names}; fill them in, or read fewer")
-    notes.rows(f"Left out {{rows}} with no number in {names} ({{where}}).", readings.places[lost])
+    notes.rows(f"Left out {{rows}} with no reading in {names} ({{where}}).", readings.places[lost])
     readings.keep(~lost)
     lowest_mw = min(readings.values[column].min() for column in powers)
     if lowest_mw < 0:
-        if max(readings.values[column].max() for column in powers) < -0.05 * lowest_mw:
-            raise InputError("its power is all negative; write generation as positive numbers")
         negative = np.any([readings.values[column] < 0 for column in powers], axis=0)
+        highest_mw = max(readings.values[column].max() for column in powers)
+        if highest_mw < -0.05 * lowest_mw and negative.mean() > 0.1:
+            raise InputError("its power is all negative; write generation as positive numbers")
         notes.rows(
             f"Negative power, down to {lowest_mw:.4g} MW, counts as 0 in {{rows}} ({{where}}).",
             readings.places[negative],

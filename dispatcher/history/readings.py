@@ -14,6 +14,8 @@ from dispatcher.tabular.labels import Column
 
 MAX_VALUES = 200_000_000
 
+_FAR_S = 300 * 86400
+
 Mask = NDArray[np.bool_]
 
 
@@ -51,6 +53,28 @@ def oldest_first(time_s: Floats, groups: Sequence[Rows], notes: Notes) -> list[R
     return turned
 
 
+def without_slips(readings: Readings, rows: Rows, notes: Notes) -> Rows:
+    """Leave out rows that would otherwise hold for years, or pass for a change of the clock."""
+    if len(rows) < 3:
+        return rows
+    time_s = readings.time_s[rows]
+    steps_s = np.diff(time_s)
+    far = np.abs(steps_s) > _FAR_S
+    stray = np.zeros(len(rows), dtype=np.bool_)
+    stray[1:-1] = far[:-1] & far[1:] & (np.abs(steps_s[:-1] + steps_s[1:]) < _FAR_S)
+    stray &= (time_s < time_s[~stray].min() - _FAR_S) | (time_s > time_s[~stray].max() + _FAR_S)
+    notes.rows("Left out {rows} dated far from the rest ({where}).", readings.places[rows[stray]])
+    copy = np.append(steps_s == 0, False)
+    for series in readings.values.values():
+        own, following = series[rows[copy]], series[rows[np.roll(copy, 1)]]
+        copy[copy] = (own == following) | (np.isnan(own) & np.isnan(following))
+    # In an hourly log a copy looks like the repeated hour, which it may be once a year.
+    hourly = 2 * np.count_nonzero(steps_s == 3600) > np.count_nonzero(steps_s)
+    copy &= hourly and copy.sum() > 1 + np.ptp(time_s[~stray]) // _FAR_S
+    notes.rows("Left out {rows} repeating another ({where}).", readings.places[rows[copy]])
+    return np.compress(~(stray | copy), rows)
+
+
 def apply_zone(
     readings: Readings, written_s: Floats, groups: Sequence[Rows], zone: str | None, notes: Notes
 ) -> None:
@@ -76,7 +100,9 @@ def put_in_order(readings: Readings, notes: Notes) -> None:
     late = np.flatnonzero(np.diff(readings.time_s) < 0) + 1
     if len(late):
         notes.rows("Sorted the rows: time runs backwards at {where}.", readings.places[late])
-        readings.keep(np.argsort(readings.time_s, kind="stable"))
+        order = np.argsort(readings.time_s, kind="stable")
+        _check_one_series(readings, order, late, notes)
+        readings.keep(order)
     if (np.diff(readings.time_s) > 0).all():
         return
     filled = np.sum([np.isfinite(series) for series in readings.values.values()], axis=0)
@@ -99,6 +125,18 @@ def put_in_order(readings: Readings, notes: Notes) -> None:
         clashes,
     )
     readings.keep(np.append(np.diff(readings.time_s) > 0, True))
+
+
+def _check_one_series(readings: Readings, order: Rows, late: Rows, notes: Notes) -> None:
+    """Sorting would weave together tags that follow one another, if their times differ a little."""
+    stretch = np.searchsorted(late, order, side="right")
+    own_time = np.diff(readings.time_s[order], append=np.inf) > 0
+    turns = np.count_nonzero(np.diff(stretch[own_time]))
+    if turns > max(len(readings) / 2, 20 * len(late)):
+        raise InputError(
+            f"its times start again at {notes.where(readings.places[late])}, as if for another "
+            "tag; name the tag with --tag-column, or sort the rows by time"
+        )
 
 
 def last_known(known: Mask) -> Rows:

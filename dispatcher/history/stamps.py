@@ -48,7 +48,7 @@ _MONTHS = (
 )
 _MONTH = {name: number for number, names in enumerate(_MONTHS, 1) for name in names.split()}
 _FILLER = re.compile(
-    r"t|st|nd|rd|th|of|at|de|uhr|[年月日号년월일]|z|utc|gmt|[ap]m|[a-z]{1,2}[sd]t|[cewm]e?t"
+    r"t|st|nd|rd|th|of|at|de|uhr|[年月日号년월일]|z|utc|gmt|[ap]m|[a-z]{1,2}[sd]t|[cewm]e?t|mes?z|msk"
     r"|(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?"
 )
 _NOON = re.compile(r"(?<![a-z])([ap])\.? ?m\b\.?|([上下])午")

@@ -19,11 +19,18 @@ from dispatcher.history.layout import Layout, Request, find_layout
 from dispatcher.history.model import Floats, Progress
 from dispatcher.history.notes import PART, Notes
 from dispatcher.history.quality import blank_flagged
-from dispatcher.history.readings import Readings, apply_zone, check_size, oldest_first, put_in_order
+from dispatcher.history.readings import (
+    Readings,
+    apply_zone,
+    check_size,
+    oldest_first,
+    put_in_order,
+    without_slips,
+)
 from dispatcher.history.stamps import Form, Stamps, blank_stamps
 from dispatcher.history.tags import Tags, find_tags, merge
 from dispatcher.history.time_columns import TimeColumns, find_time_columns
-from dispatcher.tabular.cells import clean
+from dispatcher.tabular.cells import Kind, clean, kind_of
 from dispatcher.tabular.files import naming, open_sheets
 from dispatcher.tabular.labels import Column, listed, quoted
 from dispatcher.tabular.sheet import Sheet
@@ -66,6 +73,7 @@ def read_tables(
         zip(groups, oldest_first(readings.time_s, [*groups.values()], notes), strict=True)
     )
     if first.times.columns:
+        groups = {key: without_slips(readings, rows, notes) for key, rows in groups.items()}
         apply_zone(readings, written_s, [*groups.values()], request.options.time_zone, notes)
     if first.layout:
         readings.keep(_joined([*groups.values()], readings, notes))
@@ -75,6 +83,7 @@ def read_tables(
             {c: _series(readings, groups[wide[c][0]], wide[c][1], notes) for c in layout.columns}
         )
     others = wide or [c for c in first.table.columns if c not in first.times.columns]
+    others = [column for column in others if not column.mentions("quality qual 质量")]
     if unused := [c for c in others if c not in layout.columns and (c.header or c.numeric)]:
         notes.add(f"Not used: {listed(unused)}.")
     return readings, replace(layout, power_unit=first.table.stated_power_unit)
@@ -182,13 +191,22 @@ def _stamps(part: _Part, block: Block) -> Stamps:
             isinstance(c, str) and c.strip().lower().startswith(_SUMMARIES) for c in block.cells[0]
         ]
         stamps["form"] = np.where(summary, Form.UNREADABLE, Form.BLANK)
-    headers = [column.header for column in part.table.columns]
     for row in np.flatnonzero(stamps["form"] == Form.UNREADABLE)[:100]:
-        texts = [clean(cells[row]) for cells in block.cells]
-        if texts != headers and sorted(texts) == sorted(headers):
-            problem = f"line {block.lines[row]} is a new header with the columns in another order"
+        if _is_other_header(part, [clean(cells[row]) for cells in block.cells]):
+            problem = f"line {block.lines[row]} is a new header with other columns or units"
             raise InputError(f"{problem}; split the file there")
     return stamps
+
+
+def _is_other_header(part: _Part, texts: Sequence[str]) -> bool:
+    """A header may be repeated, as on each page, but not changed."""
+    pairs = [(text, c.header) for text, c in zip(texts, part.table.columns, strict=True) if text]
+    return (
+        len(pairs) > len(texts) / 2
+        and all(kind_of(text) is Kind.TEXT for text, _ in pairs)
+        and any(column.header in texts for column in part.times.columns if column.header)
+        and any(text not in header for text, header in pairs)
+    )
 
 
 def _set_times(

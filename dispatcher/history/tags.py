@@ -18,6 +18,7 @@ from dispatcher.tabular.table import Block, Table
 MAX_TAGS = 5000
 
 _SCAN_S = 1.0
+_NAMING = "name id no number index var"
 
 
 @dataclass
@@ -68,6 +69,7 @@ def find_tags(table: Table, times: Sequence[Column], name: str | None) -> Tags |
     measures = [column for column in rest if _holds_units(table, column)]
     rest = [c for c in rest if c not in measures and not c.mentions(vocabulary.QUALITY)]
     values = [column for column in rest if vocabulary.is_only(column, vocabulary.VALUE)]
+    values = values or [column for column in rest if column.mentions("value floatvalue")]
     if name:
         tag: Column | None = find_column(table.columns, name, "--tag-column")
     else:
@@ -91,7 +93,7 @@ def _tag_column(
     ranks = {}
     for column in rest if stamps else ():
         tags = cells[column.index]
-        plain = vocabulary.is_only(column, f"{vocabulary.TAG} {vocabulary.UNIT} name id no number")
+        plain = vocabulary.is_only(column, f"{vocabulary.TAG} {vocabulary.UNIT} {_NAMING}")
         named = plain and column.mentions(f"{vocabulary.TAG} {vocabulary.UNIT}")
         if 2 * sum(map(bool, map(clean, tags))) <= len(tags):
             continue
@@ -104,7 +106,7 @@ def _tag_column(
         splits = pairs >= 1.5 * len(set(stamps)) or takes_turns
         # A log sorted by tag shows just one in its first rows.
         headed = (named and len(numeric) <= 3) or (has_value and (plain or len(rest) == 2))
-        if splits or (headed and not column.numeric):
+        if splits or (headed and (has_value or not column.numeric)):
             ranks[column] = (splits, pairs, named)
     return max(ranks, key=ranks.__getitem__, default=None)
 

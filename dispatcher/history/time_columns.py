@@ -106,9 +106,13 @@ def _one_of(columns: list[Column], stamps: dict[Column, Stamps]) -> Column:
     """Columns that keep pace, such as local time and UTC, are equally good."""
     first = stamps[columns[0]]["clock_s"]
     for column in columns[1:]:
-        lead_s = (stamps[column]["clock_s"] - first) % 3600
-        if len(set(lead_s[np.isfinite(lead_s)])) > 1:
-            raise InputError(f"{listed(columns)} all hold times; choose with --time-column")
+        lead_s = (stamps[column]["clock_s"] - first) % DAY_S
+        leads_s = np.unique(lead_s[np.isfinite(lead_s)])
+        if len(leads_s) > 2 or len(set(leads_s % 3600)) > 1:  # two, across a clock change
+            raise InputError(
+                f"{listed(columns)} hold different times; choose with --time-column, or, "
+                "if each tag has its own, export them at common times or as time, tag and value"
+            )
     return max(columns, key=lambda column: column.mentions("utc gmt"))
 
 

@@ -3,7 +3,7 @@
 from enum import Enum
 
 from dispatcher.plant.curve_files import FLOW_WORDS, HEAD_WORDS, POWER_WORDS
-from dispatcher.tabular.labels import FLOW_UNITS, LENGTH_UNITS, POWER_UNITS, Column, fold
+from dispatcher.tabular.labels import FLOW_UNITS, LENGTH_UNITS, POWER_UNITS, Column, contains, fold
 
 TIME = (
     "time timestamp stamp datetime ts t epoch unix elapsed seconds zeit temps tiempo "
@@ -25,10 +25,16 @@ TOTAL = (
     "负荷 負荷 負載 全厂 总 總 合计 нагрузка всего"
 )
 UPPER = (
-    "forebay headwater headpond upstream upper reservoir amont oberwasser montante 上游 库水位 坝前"
+    "forebay head headwater headrace headpond hwl upstream upper reservoir amont oberwasser "
+    "montante 上游 库水位 坝前"
 )
-LOWER = "tail tailwater tailrace tailbay downstream lower aval elav unterwasser jusante 下游 尾水"
-TAG = "tag tagname point signal variable parameter item channel metric series duid 测点 点名 标签"
+LOWER = (
+    "tail tailwater tailrace tailbay twl downstream lower aval elav unterwasser jusante 下游 尾水"
+)
+TAG = (
+    "tag tagname tagpath tagid point signal variable parameter item channel metric series duid "
+    "测点 点名 标签"
+)
 VALUE = "value val reading wert valeur valor 值 数值 значение"
 MEASURE = "unit units uom eu engunits einheit unite 单位 單位"
 QUALITY = "quality qual status 质量"
@@ -65,11 +71,19 @@ def quantity_of(column: Column) -> Quantity:
     if column.unit and column.unit not in LENGTH_UNITS:
         return Quantity.OTHER
     other, flow = column.mentions(OTHER), column.mentions(FLOW_WORDS)
-    if column.mentions(HEAD_WORDS) and not column.mentions("level elevation loss water pond"):
+    levels = "level lvl elevation elev el niv niveau nivel cota 水位"
+    if column.mentions(HEAD_WORDS) and column.mentions("loss losses"):
+        return Quantity.OTHER
+    headwater = column.mentions(f"{levels} pond race") or contains(column.words, ("head", "water"))
+    if column.mentions(HEAD_WORDS) and not headwater:
         return Quantity.HEAD
-    level = column.unit or column.mentions("level elevation niv niveau nivel cota 水位")
+    level = column.unit or column.mentions(levels)
     for quantity, words in ((Quantity.UPPER, UPPER), (Quantity.LOWER, LOWER)):
-        if column.mentions(words) and not flow and (level or is_only(column, f"{words} water")):
+        if (
+            column.mentions(words)
+            and not flow
+            and (level or is_only(column, f"{words} water race"))
+        ):
             return quantity
     if column.unit or other:
         return Quantity.OTHER

@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from dispatcher.tabular.labels import known_unit
+from dispatcher.tabular.labels import POWER_UNITS, known_unit
 
 Cell = str | float  # a workbook's dates arrive as ISO text
 Row = tuple[int, Sequence[Cell]]  # with its line number
@@ -114,7 +114,11 @@ def _parse(cell: Cell, mark: str | None, unit: str) -> float:
     if not isinstance(cell, str):
         return cell
     digits, own_unit = split_unit(clean(cell))
-    return _value(digits, mark) if own_unit in ("", unit) else math.nan
+    if own_unit in ("", unit):
+        return _value(digits, mark)
+    # Dashboards change the prefix with the size: 980 MW, then 1.02 GW.
+    size = POWER_UNITS.get(own_unit, math.nan) / POWER_UNITS.get(unit, math.nan)
+    return round(_value(digits, mark) * size, 9)
 
 
 def _parse_plain(cells: Sequence[Cell], mark: str | None) -> Floats | None:

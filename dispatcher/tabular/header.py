@@ -94,7 +94,7 @@ def _with_groups(
         group = groups[index] or (group if name else "")
         if not name or counts[name] > 1 or not split_header(name)[0]:
             names[index] = f"{group} {name}".strip()
-        if index in used:
+        if index in used and kind_of(group) is not Kind.NUMBER:
             units[index] = units[index] or split_header(group)[1]
     return names, units
 

@@ -15,7 +15,7 @@ LENGTH_UNITS = {"m": 1.0, "ft": 0.3048}
 
 _SPELLINGS = {
     "W": "w watt watts вт",
-    "kW": "kw kilowatt kilowatts 千瓦 квт",
+    "kW": "kw kwe kwel kilowatt kilowatts 千瓦 квт",
     "万kW": "万kw 万千瓦",
     "MW": "mw mwe megawatt megawatts 兆瓦 мвт",
     "GW": "gw gigawatt gigawatts",
@@ -68,6 +68,7 @@ def split_header(header: str) -> tuple[str, str]:
                     return header[: match.start()], match[1]  # a multiple, which nothing accepts
                 return f"{header[: match.start()]} {rest} {header[match.end() :]}".strip(), unit
     spaced = re.sub(r"(?<=[a-z\d]{2})(?=k?W$|[KMG][Ww]$)|(?<=[^\0-~万])(?=[kMG]W$)", " ", header)
+    spaced = re.sub(r"(?i)(?<=[\d\\])(?=[km]w$)", " ", spaced)
     spaced = re.sub(r"(?i)m3_(?:per_)?s\b", "m3s", spaced)
     for separators in (r"[\s_,.:-]+", r"[\s_,.:/-]+"):
         parts = re.split(separators, spaced)

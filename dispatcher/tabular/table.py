@@ -22,13 +22,15 @@ from dispatcher.tabular.cells import (
     split_unit,
 )
 from dispatcher.tabular.header import find_header
-from dispatcher.tabular.labels import POWER_UNITS, Column
+from dispatcher.tabular.labels import POWER_UNITS, Column, known_unit
 from dispatcher.tabular.sheet import Progress, Sheet
 
 SAMPLE_ROWS = 400
 MAX_COLUMNS = 2000
 
 _BLOCK_CELLS = 50_000
+_TITLE_UNIT = re.compile(r"(?<![\d.] )(?<![\d万])(?:万kW|万?千瓦|\b[kMG]W\b)(?![/h时])")
+_RATING = re.compile(r"(?i)capacity|\brat(ed|ing)|installed|nameplate|容量")
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,8 @@ class Table:
     @property
     def stated_power_unit(self) -> str:
         """The unit given for all power, by a title ("Values in kW") or a column of its own."""
-        found = set(re.findall(r"(?<![\d.] )\b[kMG]W\b(?!/)", " ".join(self._header.titles)))
+        titles = " ".join(title for title in self._header.titles if not _RATING.search(title))
+        found = set(map(known_unit, _TITLE_UNIT.findall(titles)))
         for cells in self.sample.cells:
             found |= {clean(cell) for cell in set(cells)} & (POWER_UNITS.keys() - {"W"})
         return found.pop() if len(found) == 1 else ""
@@ -89,6 +92,8 @@ class Table:
     def _column(self, index: int) -> Column:
         cells = [cell for cell in self.sample.cells[index] if kind_of(cell) is Kind.NUMBER]
         written = {split_unit(clean(cell))[1] for cell in cells} - {""}
+        if len(written) > 1 and written <= POWER_UNITS.keys():
+            written = {"MW"}
         names, units = self._header.names, self._header.units
         unit = (units[index] if units else "") or (written.pop() if len(written) == 1 else "")
         return Column(index, names[index] if names else "", unit, bool(cells))

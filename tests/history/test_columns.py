@@ -36,6 +36,9 @@ def read(tmp_path):
         ("G1 Mvar,G1 MW,G1 temp,G2 Mvar,G2 MW,G2 temp", ["G1", "G2"], [20, 50]),
         ("Unit 1 load,Unit 2 load", ["a", "b"], [10, 20]),
         ("Unit 1", ["only"], [10]),
+        ("Unit 1 P1", ["only"], [10]),
+        ("01MKA01,02MKA01", ["a", "b"], [10, 20]),
+        ("G1KW,PLC\\G2\\KW", ["G1", "G2"], [0.01, 0.02]),
     ],
 )
 def test_units_are_found(read, header, unit_ids, units_mw):
@@ -104,7 +107,7 @@ def test_a_load_far_from_the_units_must_be_confirmed(read):
 def test_a_missing_unit_is_not_made_up_where_the_sum_does_not_hold(read):
     history = read("u1,u2,Load", ["u1", "u2"], [[10, 20, 35], [10, "Bad", 35], [10, 20, 35]])
     assert history.duration_s.tolist() == [120, 120]
-    assert 'Left out 1 row with no number in "u2" (line 3).' in history.notes
+    assert 'Left out 1 row with no reading in "u2" (line 3).' in history.notes
 
 
 def test_a_unit_without_any_number_is_refused(read):
@@ -125,6 +128,33 @@ def test_marker_numbers_are_missing_only_where_out_of_scale(read):
     assert read("load", rows=[[9000], [9999], [9500]]).load_mw.tolist() == [9000, 9999, 9500]
 
 
+def test_one_large_negative_number_does_not_condemn_the_log(read):
+    assert read("load", rows=[[50]] * 20 + [[-8888]]).load_mw.tolist() == [50] * 20 + [0]
+
+
+def test_a_load_ten_times_the_units_does_not_rescale_them(read):
+    with pytest.raises(InputError, match="far from the sum"):
+        read("u1,u2,System load (MW)", ["u1", "u2"], [[10, 20, 300]] * 3)
+
+
+@pytest.mark.parametrize(
+    ("title", "load_mw"),
+    [
+        (["Values in kW"], 0.05),
+        (["单位：万千瓦"], 500),
+        (["Installed capacity (kW)", 80000], 50),
+        (["Plant", "80000 kW"], 50),
+    ],
+)
+def test_a_title_gives_the_unit_unless_it_is_a_rating(tmp_path, title, load_mw):
+    rows = [title, ["Time", "Load"], *([f"2024-01-01 00:0{n}", 50] for n in range(3))]
+    assert read_log(write(tmp_path, rows)).load_mw[0] == load_mw
+
+
+def test_cells_may_change_their_prefix(read):
+    assert read("load", rows=[["980 MW"], ["1.02 GW"]]).load_mw.tolist() == [980, 1020]
+
+
 def test_power_unit(read):
     assert read("load", power_unit="kW").load_mw[0] == 0.01
     assert read("load (MW)", power_unit="kW").load_mw[0] == 10
@@ -134,9 +164,43 @@ def test_power_unit(read):
         read("Energy (MWh)", load_column="Energy")
 
 
-def test_quality_columns(read):
-    rows = [[5, 192], [0, 24], [7, 192]]
+@pytest.mark.parametrize(("good", "bad"), [(192, 24), ("Good", "Not Connected"), (0, 2**31)])
+def test_quality_columns(read, good, bad):
+    rows = [[5, good], [0, bad], [7, good]]
     assert read("load,Quality", rows=rows).load_mw.tolist() == [5, 7]
+
+
+def test_a_status_may_describe_the_unit(read):
+    rows = [[5, "Running"], [0, "Out of service"]]
+    assert read("load,Status", rows=rows).load_mw.tolist() == [5, 0]
+
+
+def test_tags_with_times_of_their_own_are_not_paired_by_row(tmp_path):
+    rows = [[f"2024-01-01 0{n}:00", 1, f"2024-01-01 0{2 * n}:00", 2] for n in range(4)]
+    with pytest.raises(InputError, match="hold different times"):
+        read_log(write(tmp_path, [["Time", "u1", "Time", "u2"], *rows]), ["u1", "u2"])
+
+
+def test_tags_one_after_another_are_not_woven_into_one_load(tmp_path):
+    rows = [[1_700_000_000 + 600 * n + u, f"G{u}", 10 * u] for u in (1, 2) for n in range(500)]
+    path = write(tmp_path, [["Time", "Asset", "Load"], *rows])
+    with pytest.raises(InputError, match=r"start again at line 502.*--tag-column"):
+        read_log(path)
+    assert read_log(path, options=LogOptions(tag_column="Asset")).load_mw.max() == 30
+
+
+def test_a_row_dated_years_away_is_left_out(tmp_path):
+    rows = table_3()
+    rows.insert(3, ["1970-01-01 00:00", 0, 0, 0, 0, 0])
+    history = read_log(write(tmp_path, rows), UNIT_IDS)
+    assert history.duration_s.sum() == 240
+    assert "Left out 1 row dated far from the rest (line 4)." in history.notes
+
+
+def test_copied_rows_do_not_pass_for_the_repeated_hour(tmp_path):
+    hours = [0, 1, 1, 2, 3, 4, 5, 5, 6]  # New York's clocks went back at 02:00 on this day
+    rows = [[f"2023-11-05 0{hour}:00", 100 + hour] for hour in hours]
+    assert len(read_log(write(tmp_path, [["time", "load"], *rows]))) == 7
 
 
 @pytest.mark.parametrize(
@@ -147,6 +211,9 @@ def test_quality_columns(read):
         ("load,水头", 20),
         ("load,Tailwater (m),Forebay (m)", 10),
         ("load,Elav (m),Niv Amont (m)", 10),
+        ("load,Tail Elev (m),Head Elev (m)", 10),
+        ("load,Tail water (m),Head water (m)", 10),
+        ("load,Tailwater (m),Water head (m)", 30),
         ("load,Forebay level (m)", None),
         ("load,Head loss (m)", None),
         ("load,Gross head,Net head", None),
@@ -184,9 +251,10 @@ def test_a_row_for_each_unit_with_several_quantities(tmp_path):
     assert (history.units_mw[0].tolist(), history.discharge_m3s[0].tolist()) == ([10, 20], [1, 2])
 
 
-def test_columns_that_change_places_are_refused(tmp_path):
+@pytest.mark.parametrize("header", [[HEADER[0], *HEADER[:0:-1]], [*HEADER[:-1], "Load (kW)"]])
+def test_a_header_that_changes_is_refused(tmp_path, header):
     rows = table_3()
-    rows.insert(3, [HEADER[0], *HEADER[:0:-1]])
+    rows.insert(3, header)
     with pytest.raises(InputError, match="line 4 is a new header"):
         read_log(write(tmp_path, rows), UNIT_IDS)
 

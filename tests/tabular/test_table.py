@@ -42,7 +42,7 @@ def test_numbers_with_one_meaning(cell, value):
 
 
 @pytest.mark.parametrize(
-    "cell", ["", "Bad", "inf", "nan", "1e999", "1_0", "1,2,3", "12 34", "<5", "5 kW", "#DIV/0!"]
+    "cell", ["", "Bad", "inf", "nan", "1e999", "1_0", "1,2,3", "12 34", "<5", "5 kV", "#DIV/0!"]
 )
 def test_what_is_no_number(cell):
     assert math.isnan(parse_numbers([cell], ".", "MW")[0])
