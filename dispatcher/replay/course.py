@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dispatcher.control.policies.patterns import Ints
+from dispatcher.errors import InputError
 from dispatcher.history.model import History
 from dispatcher.history.notes import counted
 from dispatcher.optimize.limits import size_of
@@ -15,7 +16,7 @@ from dispatcher.optimize.sweep import sweep
 from dispatcher.optimize.table import Table
 from dispatcher.plant.curves import Floats
 from dispatcher.plant.file import PlantFile
-from dispatcher.plant.model import EPSILON_MW
+from dispatcher.plant.model import EPSILON_MW, Plant
 from dispatcher.replay.recorded import clean_outputs, describe_limits
 
 MAX_CACHE_BYTES = 400_000_000
@@ -36,6 +37,7 @@ class Course:
     ) -> None:
         self.file, self.history = file, history
         self.plant = file.plant(head_m, step_mw=step_mw)
+        _check_scale(history.load_mw, self.plant)
         self.notes = list(history.notes)
         self.head_m = self._head_levels_m(head_m)
         levels_m, self.table_of_row = np.unique(
@@ -108,6 +110,17 @@ class Course:
                 f"The plant cannot hold the load of {counted(rows, 'row')}, by up to "
                 f"{gaps_mw.max():.6g} MW. The policies serve the nearest total there."
             )
+
+
+def _check_scale(load_mw: Floats, plant: Plant) -> None:
+    """A log in kW that does not say so would replay as full load throughout."""
+    usual_mw = np.median(load_mw[load_mw > 0]) if load_mw.any() else 0
+    most_mw = sum(unit.max_mw for unit in plant.units)
+    if usual_mw > 20 * most_mw:
+        raise InputError(
+            f"the log's load is typically {usual_mw:,.0f} MW, and the plant gives {most_mw:g} MW; "
+            "give the log's unit with --power-unit, or check --load-column"
+        )
 
 
 def beyond_rounding(gaps_mw: Floats, step_mw: float) -> NDArray[np.bool_]:

@@ -40,6 +40,13 @@ def test_wear_halves_the_crossings_of_the_bundled_week(cli, geheyan_path):
     assert 1 < found["wear"]["excess_cost_m3"] / found["hindsight"]["excess_cost_m3"] < 1.25
 
 
+def test_kilowatts_taken_for_megawatts_are_refused(cli, geheyan_path, tmp_path):
+    log = write(tmp_path, "time,load\n2024-01-13 00:00,500000\n2024-01-13 00:01,650000\n")
+    refused = cli("replay", geheyan_path, log)
+    assert refused.status == 2 and "--power-unit" in refused.err
+    assert cli("replay", geheyan_path, log, "--power-unit", "kW", "--policy", "single").status == 0
+
+
 def test_the_trace_holds_each_policys_outputs(cli, geheyan_path, tmp_path):
     cli("replay", geheyan_path, TABLE_3, "--trace", tmp_path / "trace.csv")
     rows = list(csv.reader((tmp_path / "trace.csv").read_text().splitlines()))
