@@ -62,8 +62,11 @@ def command(
     else:
         print(*history.notes, "", sep="\n")
         _show(fit)
-        replay = shlex.join(["dispatcher", "replay", str(output), str(log)])
-        print(f"\nWrote {output} and {plot}. Review both, then try: {replay}")
+        replay = ["dispatcher", "replay", str(output), str(log)]
+        if len(fit.units) < len(history.unit_names):
+            replay += ["--unit-columns", ",".join(unit.column for unit in fit.units)]
+        flags = ", with the flags that read the log" * (log_options != LogOptions())
+        print(f"\nWrote {output} and {plot}. Review both, then try{flags}: {shlex.join(replay)}")
 
 
 def _check_targets(log: Path, output: Path, plot: Path, force: bool) -> None:

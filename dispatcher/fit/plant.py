@@ -11,6 +11,7 @@ import numpy as np
 from dispatcher.errors import InputError
 from dispatcher.fit.surface import (
     MIN_ROWS,
+    STRAY_HEADS,
     Samples,
     Surface,
     fit_surface,
@@ -122,7 +123,7 @@ def unit_ids(headers: Sequence[str]) -> list[str]:
 
 def _heads_m(head_m: Floats) -> Floats:
     """Heads about 2% apart over the range seen, or just one if the head hardly moves."""
-    low_m, high_m = observed_range(head_m[not_stray(head_m)])
+    low_m, high_m = observed_range(head_m[not_stray(head_m, STRAY_HEADS)])
     spread = high_m / low_m - 1
     if spread < 0.005:
         return np.array([float(np.median(head_m))])

@@ -11,6 +11,7 @@ from dispatcher.history.model import Floats
 from dispatcher.plant.curves import Interval, PointCurve, Points
 
 MIN_ROWS = 8
+STRAY_HEADS = 0.05  # a level cannot jump, so more rows beyond a gap are taken for glitches
 
 _MOST_ROWS = 20_000  # more add time but no accuracy
 _MOST_KNOTS = 30
@@ -73,7 +74,9 @@ def fit_surface(samples: Samples, heads_m: Floats, step_mw: float) -> Surface | 
     rows = samples.thinned(_MOST_ROWS)
     if len(rows.power_mw) < MIN_ROWS:
         return None
-    rows = rows.where(not_stray(rows.power_mw) & not_stray(rows.head_m) & _plausible(rows))
+    rows = rows.where(
+        not_stray(rows.power_mw) & not_stray(rows.head_m, STRAY_HEADS) & _plausible(rows)
+    )
     distinct = len(np.unique(np.round(rows.power_mw / step_mw)))
     if distinct < 3:
         return None
@@ -102,10 +105,10 @@ def fit_surface(samples: Samples, heads_m: Floats, step_mw: float) -> Surface | 
     return Surface(surface.heads_m, curves, seen, max(9 * float(np.median(errors)), 0.02))
 
 
-def not_stray(values: Floats) -> Mask:
+def not_stray(values: Floats, share: float = 0.005) -> Mask:
     """All but a few values that lie far beyond the rest, as a glitch or a single trial does."""
     ordered = np.sort(values)
-    few = min(len(values) // 20, max(3, len(values) // 200))
+    few = min(len(values) // 20, max(3, int(share * len(values))))
     gap = 0.25 * (ordered[-1 - few] - ordered[few])
     breaks = np.flatnonzero(np.diff(ordered) > gap)
     low = max(breaks[breaks < few], default=-1) + 1

@@ -1,3 +1,4 @@
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +32,13 @@ def test_a_log_alone_gives_a_plant_file_that_replays_it(cli, log):
     assert (
         policies["policies"]["optimal"]["water_m3"] < policies["policies"]["recorded"]["water_m3"]
     )
+
+
+def test_the_replay_suggested_works_when_a_unit_is_left_out(cli, log):
+    header, *rows = log.read_text().splitlines()
+    log.write_text("\n".join([f"{header},P3 (kW),Q3", *(f"{row},0,0" for row in rows)]))
+    suggested = cli("fit", log).out.split("try: dispatcher")[1]
+    assert cli(*shlex.split(suggested), "--policy", "recorded").status == 0
 
 
 def test_nothing_is_overwritten_unasked(cli, log):

@@ -85,6 +85,14 @@ def test_outliers_count_in_the_held_out_error(hilly):
     assert unit.outliers == pytest.approx(0.1 * unit.held_out.rows, rel=0.25)
 
 
+def test_a_faulty_head_gauge_does_not_widen_the_curves():
+    rng = np.random.default_rng(3)
+    head_m, power_mw = np.linspace(95, 105, 1000), rng.uniform(30, 90, 1000)
+    logged_m = np.where(rng.random(1000) < 0.02, 200, head_m)
+    fit = fit_plant(history([power_mw], [francis_m3s(power_mw, head_m)], logged_m))
+    assert fit.head_range_m == pytest.approx((95, 105), abs=0.1)
+
+
 def test_geheyan_and_its_zone_are_recovered(geheyan):
     rng, true = np.random.default_rng(2), geheyan.units[0]
     power_mw = rng.uniform(10, 300, 4000)
