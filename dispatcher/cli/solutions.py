@@ -93,14 +93,15 @@ def _find(
 ) -> dict[str, Any]:
     boxes, boxes_cut = _take(solution_spaces(table, load_mw), limit) if spaces else ([], False)
     splits, cut = _take(list_optima(table, load_mw, within_m3s), limit)
+    count, labelled = _counts(table, load_mw, within_m3s, None if cut else len(splits))
     found = {
         "load_mw": table.nearest_mw(load_mw),
         "step_mw": table.plant.step_mw,
         "units": table.plant.unit_ids,
         "discharge_m3s": table.optimal_discharge_m3s(load_mw),
         "within_m3s": round(within_m3s, 8),
-        "count": _count(table, load_mw, within_m3s, labelled=False) if cut else len(splits),
-        "labelled_count": _count(table, load_mw, within_m3s, labelled=True),
+        "count": count,
+        "labelled_count": labelled,
         "truncated": cut,
         "solutions": [split.targets_mw for split in splits],
         "discharges_m3s": [split.discharge_m3s for split in splits],
@@ -119,13 +120,18 @@ def _take(items: Iterator[Item], limit: int) -> tuple[list[Item], bool]:
     return taken[:limit], len(taken) > limit
 
 
-def _count(table: Table, load_mw: float, within_m3s: float, *, labelled: bool) -> int | None:
+def _counts(
+    table: Table, load_mw: float, within_m3s: float, count: int | None
+) -> tuple[int | None, int | None]:
+    """The sorted count, unless known, and the labelled one. The easier is tried first."""
+    labelled = None
     try:
         with progress("counting") as report:
-            return count_optima(table, load_mw, within_m3s, labelled=labelled, progress=report)
+            labelled = count_optima(table, load_mw, within_m3s, labelled=True, progress=report)
+            count = count or count_optima(table, load_mw, within_m3s, progress=report)
     except TooManyToCount as error:
-        print(f"note: no {'labelled' if labelled else 'sorted'} count: {error}", file=sys.stderr)
-        return None
+        print(f"note: {error}", file=sys.stderr)
+    return count, labelled
 
 
 def _print_summary(table: Table, found: dict[str, Any]) -> None:

@@ -3,10 +3,12 @@
 Partial splits that leave the same rest and have used the same slack are counted together.
 Splits that only swap identical units are merged by Newton's identity for multisets:
 j * H(j) = sum over k of H(j - k), extended by k units that share one output.
+Only running units go through it, which keeps the rests few; those that are off come last.
 """
 
 from collections.abc import Sequence
-from math import factorial, perm
+from itertools import groupby
+from math import comb, factorial, perm
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,11 +56,9 @@ def count_optima(
     Splits that only swap identical units count once, unless `labelled`.
     """
     total, budget = table.totals.require(load_mw), table.budget(within_m3s)
-    if labelled:
-        return _Counter(table, budget).count(total, [1] * len(table.plant.units), progress)
-    groups = Groups.of(table)
-    sizes = [len(group) for group in groups.positions]
-    return _Counter(groups.table, budget).count(total, sizes, progress)
+    return _Counter(table if labelled else Groups.of(table).table, budget).count(
+        total, labelled, progress
+    )
 
 
 class _Counter:
@@ -66,30 +66,40 @@ class _Counter:
         self.table, self.budget = table, budget
         self.work = 0
 
-    def count(self, total: int, group_sizes: Sequence[int], progress: Progress | None) -> int:
+    def count(self, total: int, labelled: bool, progress: Progress | None) -> int:
         tally = _Tally(np.array([total]), np.zeros(1), np.ones(1, dtype=object))
+        nothing = tally.take(np.arange(0))
         position, orders = 0, 1
-        for size in group_sizes:
-            # tallies[j] holds j! * H(j), which needs no division on the way.
+        for size in (len(list(twins)) for _, twins in groupby(self.table.grid.units)):
+            # tallies[j] has j units running. Unless labelled it holds j! * H(j): no division.
             tallies = [tally]
             for j in range(1, size + 1):
-                parts = [
-                    part._replace(ways=part.ways * perm(j - 1, k - 1))
-                    for k in range(1, j + 1)
-                    for part in self._extend(tallies[j - k], position + j - k, k)
-                ]
+                parts = [nothing]
+                for k in range(1, j + 1):
+                    source, at = tallies[j - k], position + j - k
+                    if k == 1 or not labelled:
+                        parts += self._extend(source, at, k, perm(j - 1, k - 1), running=True)
+                    if j == size:
+                        weight = comb(j, k) if labelled else perm(j, k)
+                        parts += self._extend(source, at, k, weight, running=False)
                 tallies.append(self._merge(parts))
                 if progress:
                     progress((position + j) / len(self.table.plant.units))
             tally, position, orders = tallies[-1], position + size, orders * factorial(size)
-        return int(tally.ways.sum()) // orders
+        return int(tally.ways.sum()) // (1 if labelled else orders)
 
-    def _extend(self, tally: _Tally, position: int, copies: int) -> list[_Tally]:
+    def _extend(
+        self, tally: _Tally, position: int, copies: int, weight: int, *, running: bool
+    ) -> list[_Tally]:
         """Give the next `copies` units, which are identical, one and the same output."""
+        if not len(tally.rest):
+            return []
+        tally = tally._replace(ways=tally.ways * weight)
         up, down = margins(self.table.stages[position], tally.rest)
         spare = self.budget - tally.slack
         up, down = up - spare, down + spare
         spans = self.table.grid.units[position].spans
+        spans = spans[(spans["low"] > 0) == running]
         top = len(self.table.stages[position + copies]) - 1
         parts: list[_Tally] = []
         # No output of an optimum beats the marginal cost of its stage.

@@ -48,3 +48,12 @@ def test_a_count_that_would_take_too_long_is_refused(flat, monkeypatch):
     monkeypatch.setattr(counting, "MAX_WORK", 1000)
     with pytest.raises(counting.TooManyToCount, match="coarser step"):
         count_optima(flat, 1200)
+
+
+def test_idle_twins_add_little_to_the_work(monkeypatch):
+    curve = PolynomialCurve((7, 1 / 3))
+    table = sweep(Plant("idle", tuple(Unit(f"u{k}", curve, 10, 200) for k in range(32)), 1))
+    monkeypatch.setattr(counting, "MAX_WORK", 2_000_000)
+    # Ten units run, and share a deficit of 100 MW.
+    assert count_optima(table, 1900) == partitions(100, 10)
+    assert count_optima(table, 1900, labelled=True) == math.comb(32, 10) * math.comb(109, 9)
