@@ -18,7 +18,6 @@ from dispatcher.cli.study import counted, interval, intervals, number, table_of
 from dispatcher.errors import InfeasibleError, InputError
 from dispatcher.optimize.grid import allowed_steps
 from dispatcher.optimize.limits import require_fit, size_of
-from dispatcher.optimize.reference.highs import SolverMissing
 from dispatcher.optimize.reference.verify import Comparison, StepCost, compare_methods, step_costs
 from dispatcher.optimize.totals import Totals
 from dispatcher.plant.file import PlantFile, read_plant_file
@@ -166,9 +165,9 @@ def _print_comparisons(comparisons: list[Comparison], cost_unit: str) -> None:
         for row in comparisons
     ]
     print_table(["load, MW", "table", "MILP, on no grid", "lower bound", ""], rows, left=0)
-    if any(row.milp_m3s is None for row in comparisons):
-        print(f"\nNot compared with the MILP: {SolverMissing()}")
-    elif not all(row.milp_exact for row in comparisons):
+    for note in {row.milp_note for row in comparisons} - {None}:
+        print(f"\n- Not compared: {note}")
+    if not all(row.milp_exact or row.milp_note for row in comparisons):
         print("\n* Not proven optimal: curves were cut into chords, or HiGHS ran out of time.")
 
 

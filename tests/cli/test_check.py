@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 from dispatcher.cli import study
+from dispatcher.optimize.reference import verify
 from dispatcher.optimize.sweep import sweep
 
 
@@ -19,11 +20,18 @@ def test_an_unknown_key_is_named(cli, geheyan_path):
 
 
 def test_verify_agrees_and_prices_the_step(cli, geheyan_path):
-    verify = cli("check", geheyan_path, "--verify", "--step", 1, "--json").json["verify"]
-    assert verify["agrees"]
-    worst_m3s = {row["step_mw"]: row["worst_extra_m3s"] for row in verify["steps"]}
+    found = cli("check", geheyan_path, "--verify", "--step", 1, "--json").json["verify"]
+    assert found["agrees"]
+    worst_m3s = {row["step_mw"]: row["worst_extra_m3s"] for row in found["steps"]}
     assert worst_m3s[1] == 0
     assert worst_m3s[100] >= 521 - 518  # the paper's Table 2
+
+
+def test_a_solver_out_of_time_is_no_contradiction(cli, geheyan_path, monkeypatch):
+    monkeypatch.setattr(verify, "_MILP_TIME_LIMIT_S", 0.0)
+    result = cli("check", geheyan_path, "--verify", "--step", 1)
+    assert result.status == 0
+    assert "HiGHS ran out of time" in result.out
 
 
 def test_verify_catches_a_wrong_table(cli, geheyan_path, monkeypatch):

@@ -3,7 +3,7 @@ from itertools import product
 
 import pytest
 
-from dispatcher import InfeasibleError, lagrange_bound, solve_milp, sweep
+from dispatcher import InfeasibleError, InputError, lagrange_bound, solve_milp, sweep
 from dispatcher.optimize.reference import lagrange
 from dispatcher.optimize.reference.verify import compare_methods, step_costs
 from dispatcher.plant.curves import PointCurve
@@ -66,3 +66,9 @@ def test_step_costs_show_table_2(geheyan):
     assert list(costs) == [0.1, 1, 10, 100]
     assert costs[1].worst_extra_m3s == 0
     assert costs[100].worst_extra_m3s >= 521 - 518
+
+
+@pytest.mark.parametrize("load_mw", [float("nan"), 1e30])
+def test_the_milp_refuses_a_load_that_highs_would_ignore(geheyan, load_mw):
+    with pytest.raises(InputError, match="finite"):
+        solve_milp(geheyan, load_mw)

@@ -6,13 +6,14 @@ their variables, so an indicator counts the units on its piece and no symmetry i
 """
 
 import math
+import time
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from dispatcher.errors import InfeasibleError
+from dispatcher.errors import InfeasibleError, InputError
 from dispatcher.optimize.grid import twins
 from dispatcher.optimize.pieces import bends_mw, knots_mw, running_m3s
 from dispatcher.optimize.reference.highs import Program
@@ -20,6 +21,12 @@ from dispatcher.plant.model import Plant, Unit
 
 _CURVED_PIECES = 24
 _REFINEMENTS = 4
+_SOLVER_INFINITY = 1e20
+
+
+class OutOfTime(InfeasibleError):
+    def __init__(self) -> None:
+        super().__init__("HiGHS ran out of time before it found a split")
 
 
 class MilpResult(NamedTuple):
@@ -40,13 +47,23 @@ def solve_milp(plant: Plant, load_mw: float, time_limit_s: float = 60.0) -> Milp
 
     Curves that are not piecewise linear are cut into chords, ever finer around the answer.
     """
+    # HiGHS would drop the total as unbounded, and answer with every unit off.
+    if not abs(load_mw) < _SOLVER_INFINITY:
+        raise InputError(f"a load must be a finite number of MW, not {load_mw}")
+    deadline_s = time.monotonic() + time_limit_s
     linear = all(bends_mw(unit) is not None for unit in plant.units)
     rounds = 1 if linear else 1 + _REFINEMENTS
     groups = twins(plant)
     extra_mw: list[list[float]] = [[] for _ in groups]
-    results = []
+    results: list[MilpResult] = []
     for fineness in range(1, rounds + 1):
-        targets_mw, proven = _solve(plant, groups, extra_mw, load_mw, time_limit_s / rounds)
+        left_s = max(deadline_s - time.monotonic(), 0.0)
+        try:
+            targets_mw, proven = _solve(plant, groups, extra_mw, load_mw, left_s)
+        except OutOfTime:
+            if results:
+                break
+            raise
         results.append(MilpResult(targets_mw, round(plant.discharge_m3s(targets_mw), 8), proven))
         for group, extra in zip(groups, extra_mw, strict=True):
             gap_mw = plant.units[group[0]].max_mw / _CURVED_PIECES / 4**fineness
@@ -99,8 +116,7 @@ def _solve(
     program.require(load_mw, power, load_mw)
     values, proven = program.minimize(water)
     if values is None:
-        cause = "there is none" if proven else f"its {time_limit_s:g} s ran out"
-        raise InfeasibleError(f"HiGHS found no split of {load_mw:.12g} MW: {cause}")
+        raise InfeasibleError(f"no split gives {load_mw:.12g} MW") if proven else OutOfTime()
 
     targets_mw = [0.0] * len(plant.units)
     for group, own in zip(groups, columns, strict=True):

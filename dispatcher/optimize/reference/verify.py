@@ -10,7 +10,7 @@ from dispatcher.optimize.grid import allowed_steps, to_mw
 from dispatcher.optimize.limits import size_of
 from dispatcher.optimize.reference.highs import SolverMissing
 from dispatcher.optimize.reference.lagrange import lagrange_bound
-from dispatcher.optimize.reference.milp import solve_milp
+from dispatcher.optimize.reference.milp import OutOfTime, solve_milp
 from dispatcher.optimize.select import largest
 from dispatcher.optimize.spaces import knots_on_grid
 from dispatcher.optimize.sweep import Progress, sweep
@@ -25,8 +25,9 @@ _QUICK_ARCS = 10_000_000_000
 class Comparison(NamedTuple):
     load_mw: float
     table_m3s: float
-    milp_m3s: float | None  # None without HiGHS
+    milp_m3s: float | None
     milp_exact: bool
+    milp_note: str | None  # why HiGHS gave no answer
     lower_bound_m3s: float
     problem: str | None
 
@@ -57,10 +58,11 @@ def compare_methods(table: Table, progress: Progress | None = None) -> list[Comp
 def _compare(table: Table, load_mw: float) -> Comparison:
     plant, choice = table.plant, largest(table, load_mw)
     table_m3s, bound_m3s = choice.discharge_m3s, lagrange_bound(plant, load_mw).lower_bound_m3s
+    note = None
     try:
         _, milp_m3s, exact = solve_milp(plant, load_mw, _MILP_TIME_LIMIT_S)
-    except SolverMissing:
-        milp_m3s, exact = None, False
+    except (SolverMissing, OutOfTime) as error:
+        milp_m3s, exact, note = None, False, str(error)
     margin_m3s = 2 * table.grid.tie + _SOLVER_PRECISION * table_m3s
     problem = None
     if abs(plant.discharge_m3s(choice.targets_mw) - table_m3s) > margin_m3s:
@@ -71,7 +73,7 @@ def _compare(table: Table, load_mw: float) -> Comparison:
         problem = "the table is below the MILP's optimum"
     elif milp_m3s is not None and table_m3s > milp_m3s + margin_m3s and knots_on_grid(plant):
         problem = "the MILP found a split with less discharge"
-    return Comparison(load_mw, table_m3s, milp_m3s, exact, bound_m3s, problem)
+    return Comparison(load_mw, table_m3s, milp_m3s, exact, note, bound_m3s, problem)
 
 
 def step_costs(table: Table) -> list[StepCost]:
