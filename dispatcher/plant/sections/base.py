@@ -15,6 +15,8 @@ class Section(BaseModel):
 
 
 def _beside_plant_file(path: Path, info: ValidationInfo) -> Path:
+    if "\0" in str(path):
+        raise ValueError("a path cannot hold a NUL character; remove it")
     folder: Path = (info.context or {}).get("folder", Path())
     return folder / path
 

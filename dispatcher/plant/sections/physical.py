@@ -3,11 +3,18 @@
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from dispatcher.plant.sections.base import FilePath, Name, Section
 
-Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+
+def _pair(value: object) -> object:
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError(f"{value!r} is not a pair; write a list of pairs, like [[80, 180]]")
+    return value
+
+
+Pair = Annotated[list[float], BeforeValidator(_pair)]
 Power = Annotated[float, Field(ge=0, le=1e6)]
 
 
