@@ -1,5 +1,6 @@
 """What all commands share: arguments, output, and exit status without tracebacks."""
 
+import io
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -38,6 +39,8 @@ def new_app() -> typer.Typer:
 def run_app(app: typer.Typer, args: Sequence[str], name: str) -> int:
     """Run a command line and return its exit status."""
     configure_logging()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # many code pages lack the ³ of m³/s
     try:
         app(args=list(args), prog_name=name)
     except SystemExit as done:

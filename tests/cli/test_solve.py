@@ -1,3 +1,4 @@
+import io
 import sys
 
 import pytest
@@ -78,3 +79,10 @@ def test_bad_usage_names_the_cause(solve, args, cause):
     result = solve(*args.split(), "--json")
     assert (result.status, result.out) == (2, "")
     assert cause in result.err
+
+
+def test_a_code_page_without_superscripts(cli, geheyan_path, monkeypatch):
+    stream = io.TextIOWrapper(io.BytesIO(), encoding="gbk", write_through=True)
+    monkeypatch.setattr(sys, "stdout", stream)
+    assert cli("solve", geheyan_path, "--load", 500).status == 0
+    assert b"518" in stream.buffer.getvalue()
