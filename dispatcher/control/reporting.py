@@ -94,7 +94,7 @@ def decision(
 
 def _mid_crossing(track: Track) -> bool:
     """Whether it has a crossing that the decision counts, but that the policy takes as made."""
-    exit_mw, side = track.drive and track.drive.exit_mw, track.unit.side
+    exit_mw, side = track.drive.exit_mw if track.drive else None, track.unit.side
     return exit_mw is not None and side(exit_mw) != side(track.output_mw or 0.0)
 
 
