@@ -1,14 +1,13 @@
 """What the commands that study a plant's optima share."""
 
 from collections.abc import Iterable
-from contextlib import suppress
 from typing import Annotated
 
 import typer
 
 from dispatcher.cli.common import progress
 from dispatcher.errors import InputError
-from dispatcher.optimize.store import UnusableTable, load
+from dispatcher.optimize.store import has_tables, load_or_sweep
 from dispatcher.optimize.sweep import sweep
 from dispatcher.optimize.table import Table
 from dispatcher.plant.curves import Interval
@@ -25,11 +24,10 @@ DischargeOption = Annotated[
 
 
 def table_of(plant_file: PlantFile, plant: Plant) -> Table:
-    """The stored table if one fits, else a new one. Nothing is written."""
-    with suppress(UnusableTable):
-        return load(plant, plant_file.settings.storage.dir)
+    """The plant's table. Stored ones are used and kept sound, but no store is begun."""
+    folder = plant_file.settings.storage.dir
     with progress("sweeping") as report:
-        return sweep(plant, report)
+        return load_or_sweep(plant, folder, report) if has_tables(folder) else sweep(plant, report)
 
 
 def require_one_goal(load_mw: float | None, discharge_m3s: float | None) -> float:

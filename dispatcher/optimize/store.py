@@ -35,6 +35,10 @@ class UnusableTable(Exception):
     """No stored table fits. The message says why."""
 
 
+def has_tables(folder: Path) -> bool:
+    return os.path.isdir(folder / "tables")  # noqa: PTH112 (Path.is_dir raises if access is denied)
+
+
 def load_or_sweep(plant: Plant, folder: Path, progress: Progress | None = None) -> Table:
     """The stored table if one fits, else a new one, which is stored if the disk allows."""
     try:
