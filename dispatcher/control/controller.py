@@ -1,8 +1,8 @@
 """The controller: freeze the inputs, decide, command.
 
 It does no IO and reads no clock, so the same calls always give the same answers. It commands
-nothing without a setpoint, a table and telemetry, and nothing outside `auto` except to finish a
-crossing on entering `hold`.
+nothing without a setpoint and telemetry. Without a table it only leads units out of zones, and
+outside `auto` it only finishes a crossing on entering `hold`.
 """
 
 import math
@@ -11,7 +11,7 @@ from typing import Any
 from dispatcher.control import reporting
 from dispatcher.control.admission import judge
 from dispatcher.control.deciding import Decider
-from dispatcher.control.driving import drive_units, lead_out
+from dispatcher.control.driving import clear_zones, drive_units, lead_out
 from dispatcher.control.fleet import Fleet
 from dispatcher.control.gauges import Follower
 from dispatcher.control.inputs import Inputs, Mode, Refusal, Setpoint
@@ -23,6 +23,7 @@ from dispatcher.control.signals import FrequencyWatch, HeadFilter
 from dispatcher.plant.file import PlantFile
 
 LOAD_TOLERANCE_SHARE = 0.01  # of capacity: a lasting miss beyond this raises an alarm
+_LOAD_ALARMS = (AlarmKind.SHORTFALL, AlarmKind.RESERVE)
 
 
 class Controller:
@@ -97,19 +98,22 @@ class Controller:
         ready = decider.prepare(now_s)
         decision = None
         commands: tuple[Command, ...] = ()
-        if inputs.inhibit is not None or not ready:
+        if inputs.inhibit is not None or not fleet.known:
             fleet.release()
             decider.suspend()
         elif self._mode is Mode.HOLD:
-            decision = decider.hold()
+            decision = decider.hold() if ready else None
             commands = lead_out(fleet.tracks, now_s, elapsed_s)
-        else:
-            if self._mode is Mode.ADVISORY:
-                fleet.release()
-            decision = decider.decide(now_s, commanding=self._mode is Mode.AUTO)
-            if self._mode is Mode.AUTO and decider.plan is not None:
-                pull = self._frequency.pull
-                commands = drive_units(fleet.tracks, decider.plan, now_s, elapsed_s, pull)
+        elif self._mode is Mode.ADVISORY:
+            fleet.release()
+            decision = decider.decide(now_s, commanding=False) if ready else None
+        elif ready:
+            decision = decider.decide(now_s, commanding=True)
+            if decider.plan is not None:
+                short_mw, pull = decider.shortfall_mw, self._frequency.pull
+                commands = drive_units(fleet.tracks, decider.plan, short_mw, now_s, elapsed_s, pull)
+        elif decider.setpoint is not None:
+            commands = clear_zones(fleet.tracks, now_s, elapsed_s)
         self._status = self._assess(inputs.inhibit, ready)
         unannounced = decider.plan is not None and decider.deferring
         return Outputs(commands, decision, self._status, decider.capability_mw, unannounced)
@@ -217,7 +221,9 @@ class Controller:
         total_mw = math.fsum(targets_mw)
         allowed_mw = self._settings.policy.load_tolerance_mw + self._settings.plant.step_mw
         stuck = self._total.stuck(self._fleet.output_mw or 0.0, total_mw, self._now_s)
-        if abs(setpoint.load_mw - total_mw) > allowed_mw and not decider.deferring:
+        if decider.deferring:  # a stopgap neither raises these alarms nor clears them
+            return [alarm for alarm in self._status.alarms if alarm.kind in _LOAD_ALARMS]
+        if abs(decider.shortfall_mw) > allowed_mw:
             alarms.append(Alarm(AlarmKind.SHORTFALL, "The plant cannot hold the requested load."))
         elif stuck:
             alarms.append(

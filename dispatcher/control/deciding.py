@@ -48,6 +48,12 @@ class Decider:
     def has_table(self) -> bool:
         return self._whole is not None
 
+    @property
+    def shortfall_mw(self) -> float:
+        if self.setpoint is None or self.targets_mw is None:
+            return 0.0
+        return self.setpoint.load_mw - sum(self.targets_mw)
+
     def accept(self, setpoint: Setpoint) -> None:
         self.setpoint, self._owed, self._basis = setpoint, True, None
 

@@ -13,25 +13,35 @@ SLACK_SHARE = 0.003  # of capacity: a miss that is not worth a second unit in a 
 
 
 def drive_units(
-    tracks: Sequence[Track], plan: Plan, now_s: float, elapsed_s: float, pull: int
+    tracks: Sequence[Track],
+    plan: Plan,
+    shortfall_mw: float,
+    now_s: float,
+    elapsed_s: float,
+    pull: int,
 ) -> tuple[Command, ...]:
     """Advance every commanded unit by one step."""
     control = tracks[0].control
     ramped: list[tuple[Track, Drive, bool]] = []
-    total_mw, switching, settled = 0.0, False, True
+    total_mw, fading_mw, switching, settled = 0.0, 0.0, False, True
     for index, track in enumerate(tracks):
         if track.role is not Role.DISPATCHED:
             _park(track, now_s, elapsed_s)
             continue
         target_mw, runs = plan.verdict.targets_mw[index], plan.runs(index)
-        drive = _sequence(track, target_mw, runs, now_s, may_start=pull >= 0)
+        drive = _sequence(track, target_mw, runs, now_s, pull)
         total_mw += target_mw
         if drive is not None and drive.phase is Phase.ON:
             ramped.append((track, drive, runs))
             settled = settled and runs and drive.power_mw == target_mw
+            fading_mw += max(drive.power_mw - track.bands_mw[-1][1], 0.0)
         elif runs or track.running or track.starting:
-            total_mw -= _expected_mw(track, rising=runs)
+            expected_mw = _expected_mw(track, rising=runs)
+            total_mw -= expected_mw
+            fading_mw += 0.0 if runs else expected_mw
             switching = True
+    # While load is missed, the others make no room for a derated or stopping unit's last power.
+    total_mw += min(fading_mw, max(shortfall_mw, 0.0))
     if switching or not settled:
         slack_mw = SLACK_SHARE * sum(track.rated_mw for track in tracks)
         demand = Demand(total_mw, slack_mw, switching, control.max_crossing_units, pull)
@@ -44,11 +54,27 @@ def lead_out(tracks: Sequence[Track], now_s: float, elapsed_s: float) -> tuple[C
     for track in tracks:
         drive = track.drive
         commandable = track.role in (Role.DISPATCHED, Role.NOT_FOLLOWING) and track.running
-        if drive is None or drive.exit_mw is None or not commandable:
+        if (
+            not (drive and commandable)
+            or drive.exit_mw is None
+            or track.unit.allows(drive.power_mw)
+        ):
             track.drive = None
         else:
             drive.target_mw = nearest_allowed(track.bands_mw, drive.exit_mw)
             _ramp_alone(track, drive, now_s, elapsed_s)
+    return _commands(tracks)
+
+
+def clear_zones(tracks: Sequence[Track], now_s: float, elapsed_s: float) -> tuple[Command, ...]:
+    """With no plan to follow yet, command only the units that are inside a zone: out of it."""
+    for track in tracks:
+        inside = track.meter.in_zone or (track.drive and track.drive.exit_mw is not None)
+        commandable = track.role in (Role.DISPATCHED, Role.NOT_FOLLOWING) and track.running
+        if inside and commandable and not track.stopping:
+            _bring_to_rest(track, now_s, elapsed_s)
+        else:
+            track.drive = None
     return _commands(tracks)
 
 
@@ -67,9 +93,7 @@ def _adopt(track: Track, now_s: float) -> Drive:
     return Drive(Phase.STARTING if track.running or track.starting else Phase.OFF, now_s)
 
 
-def _sequence(
-    track: Track, target_mw: float, runs: bool, now_s: float, *, may_start: bool
-) -> Drive | None:
+def _sequence(track: Track, target_mw: float, runs: bool, now_s: float, pull: int) -> Drive | None:
     """Move the unit's drive on to the phase that its telemetry and the plan call for."""
     if _left_to_operators(track):
         track.drive = None
@@ -80,10 +104,10 @@ def _sequence(
         drive = _adopt(track, now_s)
         if was_starting and output_mw <= track.lowest_mw + track.tolerance_mw:
             drive.power_mw = track.lowest_mw
-    if drive.phase is Phase.OFF and runs and may_start:
+    if drive.phase is Phase.OFF and runs and pull >= 0:
         drive = Drive(Phase.STARTING, now_s)
         track.follower.reset()
-    elif drive.phase is Phase.STARTING and not runs:
+    elif drive.phase is Phase.STARTING and not runs and pull <= 0:
         drive = Drive(Phase.STOPPING if track.running else Phase.OFF, now_s)
     if drive.phase is not Phase.ON:
         drive.power_mw = track.lowest_mw if drive.phase is Phase.STARTING else 0.0
@@ -120,11 +144,15 @@ def _park(track: Track, now_s: float, elapsed_s: float) -> None:
     elif track.stopping or not track.running:
         track.drive = Drive(Phase.STOPPING if track.stopping else Phase.OFF, now_s)
     else:
-        if track.drive is None or track.drive.phase is not Phase.ON:
-            power_mw = max(track.output_mw or 0.0, track.lowest_mw)
-            track.drive = Drive(Phase.ON, now_s, power_mw, resting_mw(track))
-        track.drive.target_mw = nearest_allowed(track.bands_mw, track.drive.target_mw)
-        _ramp_alone(track, track.drive, now_s, elapsed_s)
+        _bring_to_rest(track, now_s, elapsed_s)
+
+
+def _bring_to_rest(track: Track, now_s: float, elapsed_s: float) -> None:
+    if track.drive is None or track.drive.phase is not Phase.ON:
+        power_mw = max(track.output_mw or 0.0, track.lowest_mw)
+        track.drive = Drive(Phase.ON, now_s, power_mw, resting_mw(track))
+    track.drive.target_mw = nearest_allowed(track.bands_mw, track.drive.target_mw)
+    _ramp_alone(track, track.drive, now_s, elapsed_s)
 
 
 def _ramp_alone(track: Track, drive: Drive, now_s: float, elapsed_s: float) -> None:

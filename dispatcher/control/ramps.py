@@ -87,6 +87,16 @@ def step_ramps(movers: Sequence[Mover], demand: Demand) -> None:
 
 def _find_exit(mover: Mover) -> None:
     """Give a unit outside every band an exit. One that it has is kept while its band exists."""
+    if mover.exit_mw is not None:
+        # A lifted limit may have opened a band on the way there.
+        here_mw, exit_mw = mover.power_mw, mover.exit_mw
+        edges_mw = [
+            clamp(here_mw, (low_mw, high_mw))
+            for low_mw, high_mw in mover.bands_mw
+            if (low_mw < here_mw and exit_mw <= min(high_mw, here_mw))
+            or (high_mw > here_mw and exit_mw >= max(low_mw, here_mw))
+        ]
+        mover.exit_mw = min(edges_mw, key=lambda mw: abs(mw - here_mw), default=exit_mw)
     edge_mw = clamp(mover.power_mw, mover.band)
     if abs(edge_mw - mover.power_mw) <= EPSILON_MW:
         mover.power_mw, mover.exit_mw = edge_mw, None

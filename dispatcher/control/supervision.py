@@ -46,6 +46,7 @@ def _fault(track: Track, drive: Drive, at_s: float) -> AlarmKind | None:
     if track.running and not track.stopping:
         stuck = track.follower.stuck(track.output_mw or 0.0, drive.power_mw, at_s)
         return AlarmKind.NOT_FOLLOWING if stuck else None
+    track.follower.reset()  # the sequence has a time limit of its own
     if drive.phase is Phase.STARTING:
         return AlarmKind.START_FAILED if waited_s > track.rules.start_timeout_s else None
     if drive.target_mw == 0 and track.unit.may_be_off:

@@ -168,3 +168,64 @@ def test_a_slow_unit_is_out_of_the_zone_before_it_is_sent_back():
     rig.run(120)
     assert max(outputs_mw[2] for _, outputs_mw in rig.history) > 178.5
     assert sum(rig.outputs_mw) == pytest.approx(650, abs=0.01)
+
+
+def test_a_start_is_not_called_off_while_frequency_is_low():
+    rig = Rig([300, 300, 0, 0], geheyan_with(frequency={"nominal_hz": 50}))
+    rig.frequency_hz = 49.8
+    rig.ask(650)
+    rig.run(5)
+    rig.ask(600)
+    rig.run(30)
+    assert rig.outputs_mw == [300, 300, 10, 0]
+    rig.frequency_hz = 50.0
+    rig.run(30)
+    assert rig.outputs_mw == [300, 300, 0, 0]
+
+
+def test_a_unit_is_led_out_of_a_zone_before_the_first_table():
+    rig = Rig([300, 100, 0, 0])
+    rig.building = True
+    rig.run(3)
+    assert rig.commands == {}
+    rig.ask(500)
+    assert list(rig.commands) == ["u2"]
+    rig.run(20)
+    assert rig.outputs_mw == pytest.approx([300, 80, 0, 0], abs=1.5)
+    assert (rig.commands, rig.decisions) == ({}, [])
+
+
+def test_while_load_is_missed_no_unit_makes_room_for_a_derated_one():
+    rig = Rig([300] * 4)
+    rig.ask(1200)
+    rig.units["u4"].derated_mw = 200
+    rig.run(40)
+    assert [set(rig.commanded_mw(name)) for name in ("u1", "u2", "u3")] == [{300}] * 3
+    assert rig.outputs_mw == [300, 300, 300, 200]
+
+
+@pytest.mark.parametrize("mode", [Mode.AUTO, Mode.HOLD])
+def test_a_derating_that_is_lifted_in_time_costs_no_crossing(mode):
+    rig = Rig([300] * 4)
+    rig.ask(1200)
+    rig.units["u4"].derated_mw = 70
+    rig.run(5)
+    rig.controller.set_mode(mode)
+    rig.run(2)
+    rig.units["u4"].derated_mw = None
+    rig.run(60)
+    assert min(rig.commanded_mw("u4")) > 250
+
+
+def test_a_trip_on_the_way_up_begins_the_down_time():
+    rig = Rig([300, 300, 300, 0], geheyan_with({"min_down_s": 100}))
+    rig.ask(950)
+    rig.run(5)
+    rig.units["u4"].trip()
+    rig.run(2)
+    assert ("tripped", "u4") in rig.alarms
+    rig.units["u4"].reset()
+    rig.run(90)
+    assert not rig.commands["u4"].run
+    rig.run(60)
+    assert sum(rig.outputs_mw) == 950
