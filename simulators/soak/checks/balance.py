@@ -22,7 +22,8 @@ class Balance(Check):
     """While one unit crosses and the others have room, the total stays within 1% of capacity.
 
     A crossing is judged if the load is met as it begins. Judging ends if the load jumps or uses
-    up the room, if something fails, or if another unit crosses, starts or stops.
+    up the room, if something fails, or if another unit crosses, starts or stops. For one cycle
+    after a small change of the request, the one before it may stand in.
     """
 
     name, counts = "balance", "crossings"
@@ -33,12 +34,14 @@ class Balance(Check):
         self._little_mw = SHARE / 2 * self.spec.capacity_mw
         self._watch: _Watch | None = None
         self._met = False  # at the last scan, with no unit in a zone
-        self._request_mw = 0.0
+        self._request_mw = self._before_mw = self._changed_s = 0.0
 
     def stepped(self, outputs: Outputs) -> None:
         request_mw = self.world.request_mw or 0.0
         if abs(request_mw - self._request_mw) > self._little_mw:
             self._watch, self._met = None, False
+        if request_mw != self._request_mw:
+            self._before_mw, self._changed_s = self._request_mw, self.world.now_s
         self._request_mw = request_mw
 
     def scanned(self) -> None:
@@ -59,6 +62,8 @@ class Balance(Check):
         if inside != [unit] or against_mw > spare_mw + self._little_mw:
             self._watch = None
             return
+        if self.world.now_s - self._changed_s < self.spec.cycle_s:
+            error_mw = min(error_mw, error_mw + self._request_mw - self._before_mw, key=abs)
         share = abs(error_mw) / self.spec.capacity_mw
         self.worst_share = max(self.worst_share, share)
         if share > SHARE:

@@ -178,4 +178,6 @@ class Frequency(Check):
                 raise self.violation(f"was moved by {moved_mw:g} MW in a frequency event", unit)
 
     def _crossing(self, unit: UnitTruth, previous: Command) -> bool:
-        return unit.cautious.zone_at(previous.power_mw, -self.spec.step_mw) is not None
+        """Whether it is on its way out of a zone, or back within its limit."""
+        power_mw, limits = previous.power_mw, unit.cautious
+        return power_mw > limits.max_mw or limits.zone_at(power_mw, -self.spec.step_mw) is not None

@@ -110,6 +110,7 @@ class Takeover(Check):
         others = [unit for unit in world.units if unit is not tripped and unit.spec.in_service]
         return (
             world.mode is Mode.AUTO
+            and Kind.TRIP in tripped.faults
             and world.disturbed_s < heard_s
             and not (world.faults or world.pull or world.head_moving)
             and all(

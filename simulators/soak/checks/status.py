@@ -73,10 +73,14 @@ class Honesty(Check):
         command, previous, plc = unit.command, unit.previous, unit.plc
         if not (command and previous and command.run == previous.run) or self.world.pull:
             return None
+        if Kind.SILENCE in unit.faults:
+            return None  # nothing shows it, and silence has a rule of its own
         if plc.state is not RUNNING:
             jammed = command.run and plc.fails_to_start and plc.power_mw == 0
             return unit.spec.timeout_s if jammed else None
         if not command.run:
             return unit.spec.timeout_s if plc.stuck or plc.fails_to_stop else None
+        if plc.derated_mw is not None and plc.power_mw > plc.derated_mw + unit.spec.noise_mw:
+            return None  # its own limiter is unloading it, which looks like obeying
         off = abs(command.power_mw - plc.power_mw) > unit.spec.follow_mw + unit.spec.noise_mw
         return self.spec.follow_timeout_s + 4 * unit.spec.lag_s if plc.stuck and off else None

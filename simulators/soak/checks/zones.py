@@ -8,6 +8,7 @@ from simulators.soak.checks.base import Check
 from simulators.soak.scenario import Kind
 from simulators.soak.spec import Span
 from simulators.soak.world import UnitTruth, World
+from simulators.unit import STOPPING
 
 _MILD = frozenset({Kind.DERATING})  # faults that leave a unit able to cross
 
@@ -26,6 +27,8 @@ class Dwelling(Check):
         for unit in world.units:
             zone = unit.limits.zone_at(unit.plc.power_mw, unit.spec.noise_mw)
             visit = self._visits.pop(unit, None)
+            if unit.told and not unit.limits.zone_at(unit.told.power_mw, unit.spec.noise_mw):
+                visit = None  # it was out between two cycles
             if zone is None or not self._can_be_led(unit, midway=visit is not None):
                 continue
             if visit is None or not visit[0][0] < unit.plc.power_mw < visit[0][1]:
@@ -33,8 +36,9 @@ class Dwelling(Check):
                 visit = (zone, world.now_s)
             self._visits[unit] = visit
             spec, stay_s = unit.spec, world.now_s - visit[1]
-            # A derating may close the far side, so that the unit has to go back.
-            ways = 2 if world.now_s - unit.upset_s <= stay_s + self.spec.cycle_s else 1
+            # A derating may close the far side, and a start may be called off. Then it goes back.
+            turned_s = unit.state_since_s if unit.plc.state is STOPPING else unit.upset_s
+            ways = 2 if world.now_s - turned_s <= stay_s + self.spec.cycle_s else 1
             width_mw = max(zone[1], visit[0][1]) - min(zone[0], visit[0][0])
             limit_s = ways * width_mw / spec.ramp_mw_per_s + 4 * spec.lag_s + 3 * self.spec.cycle_s
             if stay_s > limit_s:
