@@ -19,5 +19,9 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
+    except OSError as error:
+        if error.filename == str(partial):
+            error.filename = str(path)  # the user knows only this name
+        raise
     finally:
         partial.unlink(missing_ok=True)

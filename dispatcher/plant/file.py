@@ -152,7 +152,7 @@ def _validate(document: dict[str, Any], path: Path, environ: Mapping[str, str]) 
     except ValidationError as failure:
         # A variable such as 1234 reads as a number, but the key may want text.
         for error in failure.errors():
-            if override := overrides.get(error["loc"]):
+            if (override := overrides.get(error["loc"])) and error["type"].endswith("_type"):
                 override.table[override.key] = override.text
     try:
         return Settings.model_validate(document, context=context)

@@ -112,6 +112,11 @@ def test_the_environment_sets_keys(read):
     assert settings.units[0].max_mw == 250
 
 
+def test_a_variable_out_of_range_is_told_the_limit(read):
+    with pytest.raises(InputError, match=r"60.*DISPATCHER_CONTROL__CYCLE_S"):
+        read(SMALL, {"DISPATCHER_CONTROL__CYCLE_S": "999"})
+
+
 @pytest.mark.parametrize("variable", ["DISPATCHER_MQTT__PROT", "DISPATCHER_UNITS__U9__MAX_MW"])
 def test_a_wrong_variable_is_named(read, variable):
     with pytest.raises(InputError, match=variable):

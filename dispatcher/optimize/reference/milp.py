@@ -6,7 +6,6 @@ their variables, so an indicator counts the units on its piece and no symmetry i
 """
 
 import math
-import time
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -50,20 +49,21 @@ def solve_milp(plant: Plant, load_mw: float, time_limit_s: float = 60.0) -> Milp
     # HiGHS would drop the total as unbounded, and answer with every unit off.
     if not abs(load_mw) < _SOLVER_INFINITY:
         raise InputError(f"a load must be a finite number of MW, not {load_mw}")
-    deadline_s = time.monotonic() + time_limit_s
+    left_s = time_limit_s
     linear = all(bends_mw(unit) is not None for unit in plant.units)
     rounds = 1 if linear else 1 + _REFINEMENTS
     groups = twins(plant)
     extra_mw: list[list[float]] = [[] for _ in groups]
     results: list[MilpResult] = []
     for fineness in range(1, rounds + 1):
-        left_s = max(deadline_s - time.monotonic(), 0.0)
+        program = Program(time_limit=left_s)
         try:
-            targets_mw, proven = _solve(plant, groups, extra_mw, load_mw, left_s)
+            targets_mw, proven = _solve(program, plant, groups, extra_mw, load_mw)
         except OutOfTime:
             if results:
                 break
             raise
+        left_s = max(left_s - program.solver.getRunTime(), 0.0)
         results.append(MilpResult(targets_mw, round(plant.discharge_m3s(targets_mw), 8), proven))
         for group, extra in zip(groups, extra_mw, strict=True):
             gap_mw = plant.units[group[0]].max_mw / _CURVED_PIECES / 4**fineness
@@ -90,13 +90,12 @@ def pieces_of(unit: Unit, extra_mw: Sequence[float] = ()) -> list[Piece]:
 
 
 def _solve(
+    program: Program,
     plant: Plant,
     groups: list[list[int]],
     extra_mw: list[list[float]],
     load_mw: float,
-    time_limit_s: float,
 ) -> tuple[tuple[float, ...], bool]:
-    program = Program(time_limit=time_limit_s)
     # A variable that does nothing, since HiGHS will not solve for a plant with no units in service.
     power = {program.variable(0): 1.0}
     water: dict[int, float] = {}

@@ -53,7 +53,7 @@ steps = st.tuples(names | st.integers(0, 3)) | st.tuples(
 )
 
 
-@settings(derandomize=True)
+@settings(derandomize=True, deadline=None)
 @given(st.lists(steps, min_size=1, max_size=4).map(lambda parts: sum(parts, ())))
 def test_what_is_put_is_found_and_shown_paths_read_back(path):
     document = Document()
