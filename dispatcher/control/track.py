@@ -137,8 +137,9 @@ class Track:
             state is UnitState.STOPPED and power_mw > self.tolerance_mw
         )
         asked = self.drive is not None and self.drive.phase is Phase.STARTING
-        if (self.starting or asked) and state is UnitState.UNAVAILABLE:
-            self.switched_s = reading.at_s  # a trip on the way up begins a down time too
+        tripped = state is UnitState.UNAVAILABLE and (self.starting or asked)
+        if tripped or (state is UnitState.STOPPED and self.starting):
+            self.switched_s = reading.at_s  # a start that is cut short begins a down time too
         self.starting = state is UnitState.STARTING
         if state is None or state is UnitState.UNAVAILABLE:
             running = self._looks_running(reading)

@@ -20,7 +20,7 @@ class Honesty(Check):
 
     def __init__(self, world: World) -> None:
         super().__init__(world)
-        self._astray_s: dict[UnitTruth, float] = {}
+        self._astray: dict[UnitTruth, tuple[float, float]] = {}  # since when, and from what MW
         self._alarms: set[tuple[AlarmKind, str | None]] = set()
 
     def stepped(self, outputs: Outputs) -> None:
@@ -41,7 +41,7 @@ class Honesty(Check):
             if unit.faults:
                 self._judge(unit, {kind for kind, name in alarms if name == unit.spec.id})
             else:
-                self._astray_s.pop(unit, None)
+                self._astray.pop(unit, None)
         if self.spec.head and (AlarmKind.HEAD, None) not in alarms:
             lasted_s = world.now_s - world.upset_s
             bad = Kind.STALE_HEAD in world.faults or Kind.WILD_HEAD in world.faults
@@ -59,11 +59,14 @@ class Honesty(Check):
             and AlarmKind.SILENT not in alarms
         ):
             raise self.violation(f"has been silent for {quiet_s:g} s without an alarm", unit)
-        since_s = self._astray_s.pop(unit, world.now_s)
+        since_s, from_mw = self._astray.pop(unit, (world.now_s, unit.plc.power_mw))
         limit_s = None if alarms else self._patience_s(unit)
         if limit_s is None:
             return
-        self._astray_s[unit] = since_s = max(since_s, unit.state_since_s)
+        since_s = max(since_s, unit.state_since_s)
+        self._astray[unit] = since_s, from_mw
+        if abs(unit.plc.power_mw - from_mw) > unit.spec.follow_mw:
+            limit_s += spec.follow_timeout_s  # the end of its last move may count as closing in
         if world.now_s - since_s > limit_s + 3 * spec.cycle_s:
             text = f"has ignored its commands for {world.now_s - since_s:g} s without an alarm"
             raise self.violation(text, unit)
