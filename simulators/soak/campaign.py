@@ -21,7 +21,8 @@ def seeds_for(days: float, first: int) -> list[int]:
         if left_s <= 0:
             break
         seeds.append(seed)
-        left_s -= random_scenario(seed).end_s
+        scenario = random_scenario(seed)
+        left_s -= scenario.end_s - scenario.end_s % scenario.document["control"]["cycle_s"]
     return seeds
 
 
