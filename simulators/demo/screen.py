@@ -1,6 +1,8 @@
 """Shows the demo: a live view on a terminal, and plain lines anywhere else."""
 
 import asyncio
+import os
+import sys
 import time
 from itertools import groupby, islice
 
@@ -31,6 +33,14 @@ class Screen:
         self._began_s: float | None = None
 
     async def show(self, stop: asyncio.Event) -> None:
+        try:
+            await self._show(stop)
+        except BrokenPipeError:
+            # The reader has left, as `head` does. What is still buffered must not fail at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            stop.set()
+
+    async def _show(self, stop: asyncio.Event) -> None:
         settings = self._stage.plant_file.settings
         host, port = settings.mqtt.host, settings.mqtt.port
         print(

@@ -1,6 +1,7 @@
 import re
 import signal
 import socket
+import subprocess
 import sys
 from types import SimpleNamespace
 
@@ -13,7 +14,7 @@ from dispatcher.optimize.sweep import sweep
 from dispatcher.plant.sections.policy import PolicySection
 from simulators.demo.screen import bar
 from simulators.demo.tour import INITIAL_MW, SCENES
-from tests.support.simulators import sim_process
+from tests.support.simulators import SCRIPT, sim_process
 from tests.support.wire import Wire, http_get
 
 FREE_PORTS = ("--mqtt-port", 0, "--http-port", 0)
@@ -56,6 +57,14 @@ def test_it_tours_in_plain_lines_yields_to_a_guest_and_ends_at_ctrl_c(tmp_path):
     assert "\x1b" not in log
     assert "Traceback" not in log
     assert list(tmp_path.iterdir()) == []
+
+
+def test_it_ends_quietly_when_its_reader_leaves():
+    command = [sys.executable, "-c", SCRIPT, "demo", *map(str, FREE_PORTS), "--duration", "60"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as demo:
+        demo.stdout.readline()
+        demo.stdout.close()
+        assert (demo.stderr.read(), demo.wait()) == (b"", 0)
 
 
 def test_it_leaves_taken_ports_and_the_environments_broker_alone(tmp_path):
