@@ -43,6 +43,12 @@ class Balance(Check):
         if request_mw != self._request_mw:
             self._before_mw, self._changed_s = self._request_mw, self.world.now_s
         self._request_mw = request_mw
+        for unit in self.world.units:
+            # A fast unit may cross a narrow zone between two scans.
+            if self._watch and unit is not self._watch.unit and unit.command and unit.previous:
+                midway_mw = (unit.command.power_mw + unit.previous.power_mw) / 2
+                if unit.limits.zone_at(midway_mw, unit.spec.noise_mw):
+                    self._watch = None
 
     def scanned(self) -> None:
         units = self.world.units

@@ -114,7 +114,8 @@ class Takeover(Check):
             and world.disturbed_s < heard_s
             and not (world.faults or world.pull or world.head_moving)
             and all(
-                world.sound(unit) and unit.state_since_s < heard_s - self.spec.cycle_s
+                world.sound(unit)
+                and max(unit.state_since_s, unit.upset_s) < heard_s - self.spec.cycle_s
                 for unit in others
             )
             and all(unit.plc.state in (RUNNING, STOPPED) for unit in others)

@@ -4,6 +4,7 @@ from dispatcher.control.inputs import Mode
 from dispatcher.control.outputs import AlarmKind, Outputs
 from simulators.soak.checks.base import Check
 from simulators.soak.scenario import Kind
+from simulators.soak.spec import DUST_MW
 from simulators.soak.world import UnitTruth, World
 from simulators.unit import RUNNING
 
@@ -65,7 +66,7 @@ class Honesty(Check):
             return
         since_s = max(since_s, unit.state_since_s)
         self._astray[unit] = since_s, from_mw
-        if abs(unit.plc.power_mw - from_mw) > unit.spec.follow_mw:
+        if abs(unit.plc.power_mw - from_mw) > DUST_MW:
             limit_s += spec.follow_timeout_s  # the end of its last move may count as closing in
         if world.now_s - since_s > limit_s + 3 * spec.cycle_s:
             text = f"has ignored its commands for {world.now_s - since_s:g} s without an alarm"
