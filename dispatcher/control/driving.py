@@ -53,13 +53,10 @@ def lead_out(tracks: Sequence[Track], now_s: float, elapsed_s: float) -> tuple[C
     """Release every unit, but first see those in mid-crossing out of their zones."""
     for track in tracks:
         drive = track.drive
-        commandable = track.role in (Role.DISPATCHED, Role.NOT_FOLLOWING) and track.running
-        if (
-            not (drive and commandable)
-            or drive.exit_mw is None
-            or track.unit.allows(drive.power_mw)
-        ):
+        if drive is None or drive.exit_mw is None or not _can_be_led(track):
             track.drive = None
+        elif track.unit.allows(drive.power_mw):
+            track.drive = None  # the limit that it was heading for has been lifted
         else:
             drive.target_mw = nearest_allowed(track.bands_mw, drive.exit_mw)
             _ramp_alone(track, drive, now_s, elapsed_s)
@@ -70,12 +67,15 @@ def clear_zones(tracks: Sequence[Track], now_s: float, elapsed_s: float) -> tupl
     """With no plan to follow yet, command only the units that are inside a zone: out of it."""
     for track in tracks:
         inside = track.meter.in_zone or (track.drive and track.drive.exit_mw is not None)
-        commandable = track.role in (Role.DISPATCHED, Role.NOT_FOLLOWING) and track.running
-        if inside and commandable and not track.stopping:
+        if inside and _can_be_led(track) and not track.stopping:
             _bring_to_rest(track, now_s, elapsed_s)
         else:
             track.drive = None
     return _commands(tracks)
+
+
+def _can_be_led(track: Track) -> bool:
+    return track.role in (Role.DISPATCHED, Role.NOT_FOLLOWING) and bool(track.running)
 
 
 def _left_to_operators(track: Track) -> bool:

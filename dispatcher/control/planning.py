@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from dispatcher.control.bands import clamp, nearest_band, running_bands, spread
 from dispatcher.control.policies.base import Memory, Planners, Request, Verdict
-from dispatcher.control.policies.reasons import describe_total
 from dispatcher.control.reserve import headroom_mw, with_reserve
 from dispatcher.control.situation import Lock, Situation, fixed_total_mw, narrowed
 from dispatcher.plant.file import PlantFile
@@ -25,7 +24,6 @@ class Plan(NamedTuple):
     review_s: float | None = None
     advice: str = ""
     short_of_reserve: bool = False
-    nearest_mw: float = 0.0  # of the totals in its table, to the load that it was made for
 
     def runs(self, index: int) -> bool:
         return self.verdict.targets_mw[index] > 0 or not self.plant.units[index].may_be_off
@@ -40,8 +38,7 @@ class Planning:
 
     def plan(self, plant: Plant, situation: Situation, request: Request, last: Plan | None) -> Plan:
         """Plan for the request's load, less what the fixed units give."""
-        load_mw, fixed_mw = request.load_mw, fixed_total_mw(situation)
-        request = request._replace(load_mw=max(load_mw - fixed_mw, 0.0))
+        request = request._replace(fixed_mw=fixed_total_mw(situation))
         free = narrowed(plant, situation, locked=False)
         locked = narrowed(plant, situation, locked=True)
         plan = self._ask(free, request)
@@ -59,21 +56,17 @@ class Planning:
         self.memory = plan.verdict.memory
         if last is not None and self._as_good(last, plan, request.current_mw):
             plan = plan._replace(verdict=plan.verdict._replace(targets_mw=last.verdict.targets_mw))
-        if fixed_mw:
-            plan = _in_plant_totals(plan, request.load_mw, load_mw, fixed_mw)
         return plan._replace(advice=advice)
 
     def _ask(self, plant: Plant, request: Request) -> Plan | None:
         planner = self._planners(plant)
         if planner is None:
             return None
-        verdict = planner.decide(request, self.memory)
-        nearest_mw = planner.table.nearest_mw(request.load_mw)
-        return Plan(plant, verdict, review_s=planner.review_s, nearest_mw=nearest_mw)
+        return Plan(plant, planner.decide(request, self.memory), review_s=planner.review_s)
 
     def _reserved(self, plan: Plan, request: Request) -> Plan | None:
         # A load of zero means all off.
-        reserve_mw = self._control.spinning_reserve_mw if request.load_mw > 0 else 0.0
+        reserve_mw = self._control.spinning_reserve_mw if request.share_mw > 0 else 0.0
         if not reserve_mw or not _short(plan, reserve_mw):
             return plan
         widened = with_reserve(plan.plant, request, plan.verdict.targets_mw, reserve_mw)
@@ -118,15 +111,6 @@ def _short(plan: Plan, reserve_mw: float) -> bool:
     return headroom_mw(plan.plant, plan.verdict.targets_mw) < reserve_mw - 1e-6
 
 
-def _in_plant_totals(plan: Plan, share_mw: float, load_mw: float, fixed_mw: float) -> Plan:
-    """The policy saw only the dispatched units' share, but an operator thinks of the plant."""
-    nearest_mw, total_mw = plan.nearest_mw, round(sum(plan.verdict.targets_mw), 6)
-    of_share = describe_total(share_mw, nearest_mw, total_mw, plan.plant.step_mw)
-    whole = describe_total(load_mw, nearest_mw + fixed_mw, total_mw + fixed_mw, plan.plant.step_mw)
-    reason = plan.verdict.reason.replace(of_share, "") + whole
-    return plan._replace(verdict=plan.verdict._replace(reason=reason))
-
-
 def _advice(situation: Situation, free: Plan) -> str:
     sentences = []
     for verb, lock, wanted in (("Start", Lock.OFF, True), ("Stop", Lock.ON, False)):
@@ -152,7 +136,7 @@ def _stopgap(plant: Plant, request: Request, last: Plan | None) -> Plan:
         runs = bands_mw and (near_mw > 0 or not unit.may_be_off)
         bounds_mw.append(nearest_band(bands_mw, near_mw) if runs else (0.0, 0.0))
         targets_mw.append(clamp(near_mw, bounds_mw[-1]))
-    spread(targets_mw, bounds_mw, request.load_mw - sum(targets_mw))
+    spread(targets_mw, bounds_mw, request.share_mw - sum(targets_mw))
     rounded_mw = tuple(clamp(round(mw, 6), b) for mw, b in zip(targets_mw, bounds_mw, strict=True))
     discharge_m3s = plant.discharge_m3s(rounded_mw)
     reason = "Provisional: units stay in their bands while the table for this case is built."

@@ -83,7 +83,7 @@ def read_tables(
             {c: _series(readings, groups[wide[c][0]], wide[c][1], notes) for c in layout.columns}
         )
     others = wide or [c for c in first.table.columns if c not in first.times.columns]
-    others = [column for column in others if not column.mentions("quality qual 质量")]
+    others = [column for column in others if not column.mentions(vocabulary.QUALITY_ONLY)]
     if unused := [c for c in others if c not in layout.columns and (c.header or c.numeric)]:
         notes.add(f"Not used: {listed(unused)}.")
     return readings, replace(layout, power_unit=first.table.stated_power_unit)

@@ -37,7 +37,8 @@ TAG = (
 )
 VALUE = "value val reading wert valeur valor 值 数值 значение"
 MEASURE = "unit units uom eu engunits einheit unite 单位 單位"
-QUALITY = "quality qual status 质量"
+QUALITY_ONLY = "quality qual 质量"  # a status may also be the unit's
+QUALITY = f"{QUALITY_ONLY} status"
 # Numbers that stand beside power in logs, and must never be taken for it.
 OTHER = (
     "temp temperature freq frequency price cost voltage current speed reactive mvar energy "

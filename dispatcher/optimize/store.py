@@ -28,6 +28,8 @@ FORMAT_VERSION = 1
 MAX_FILES = 64
 MAX_BYTES = 500_000_000
 
+_SUBFOLDER = "tables"
+
 log = structlog.get_logger()
 
 
@@ -36,7 +38,7 @@ class UnusableTable(Exception):
 
 
 def has_tables(folder: Path) -> bool:
-    return os.path.isdir(folder / "tables")  # noqa: PTH112 (Path.is_dir raises if access is denied)
+    return os.path.isdir(folder / _SUBFOLDER)  # noqa: PTH112 (Path.is_dir raises if access is denied)
 
 
 def load_or_sweep(plant: Plant, folder: Path, progress: Progress | None = None) -> Table:
@@ -90,7 +92,7 @@ def save(table: Table, folder: Path) -> Path:
 
 
 def _path(folder: Path, fingerprint: str) -> Path:
-    return folder / "tables" / f"{fingerprint[:16]}.mos"
+    return folder / _SUBFOLDER / f"{fingerprint[:16]}.mos"
 
 
 def _fingerprint(plant: Plant, grid: Grid) -> str:

@@ -9,10 +9,10 @@ from dispatcher.optimize.grid import twins
 from dispatcher.optimize.pieces import knots_mw
 from dispatcher.optimize.select import largest
 from dispatcher.optimize.table import Table
+from dispatcher.plant.curve_files import MW_PER_M_M3S
 from dispatcher.plant.curves import Floats
 from dispatcher.plant.model import Plant
 
-_MW_PER_M3S_PER_M = 9.81e-3  # water falling without loss
 _MOST_IN_LEGEND = 10
 _LOADS = 1200
 
@@ -20,7 +20,7 @@ _LOADS = 1200
 def draw_efficiency(axes: Axes, plant: Plant) -> None:
     """In per cent where the head is known, else as power per unit of discharge."""
     head_m = plant.head_m if plant.cost_unit == "m³/s" else None
-    scale = 100 / (_MW_PER_M3S_PER_M * head_m) if head_m else 1.0
+    scale = 100 / (MW_PER_M_M3S * head_m) if head_m else 1.0
     groups = twins(plant)
     for index, group in enumerate(groups):
         unit, label = plant.units[group[0]], _names([plant.unit_ids[k] for k in group])

@@ -17,6 +17,12 @@ class Request(NamedTuple):
     current_mw: Sequence[float]  # free of noise, and exactly 0 for a unit that is off
     now_s: float
     wear_counts: Sequence[int] | None = None  # on a tie, the least worn unit starts or crosses
+    fixed_mw: float = 0.0  # of the load, what units outside the policy's hands give
+
+    @property
+    def share_mw(self) -> float:
+        """What is left for the policy to split."""
+        return max(self.load_mw - self.fixed_mw, 0.0)
 
 
 class Memory(Protocol):

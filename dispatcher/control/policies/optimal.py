@@ -18,7 +18,7 @@ class OptimalPlanner:
         return None
 
     def decide(self, request: Request, memory: Memory | None) -> Verdict:
-        load_mw, current_mw, _, wear_counts = request
+        load_mw, current_mw, wear_counts = request.share_mw, request.current_mw, request.wear_counts
         plant = self.table.plant
         choice = choose(self.table, load_mw, current_mw, self.tolerance_mw, wear_counts)
         switches = describe_switches(plant, current_mw, choice.targets_mw)
@@ -28,5 +28,5 @@ class OptimalPlanner:
             else "Least water, with no crossing, start or stop."
         )
         nearest_mw = self.table.nearest_mw(load_mw)
-        reason += describe_total(load_mw, nearest_mw, choice.total_mw, plant.step_mw)
+        reason += describe_total(request, nearest_mw, choice.total_mw, plant.step_mw)
         return Verdict(choice.targets_mw, choice.discharge_m3s, choice.discharge_m3s, reason)

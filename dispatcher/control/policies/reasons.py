@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from dispatcher.control.policies.base import Request
 from dispatcher.plant.model import Plant
 
 MAX_NAMED = 4
@@ -24,8 +25,13 @@ def describe_switches(plant: Plant, old_mw: Sequence[float], new_mw: Sequence[fl
     return ", ".join(switches)
 
 
-def describe_total(load_mw: float, nearest_mw: float, total_mw: float, step_mw: float) -> str:
-    """A sentence, with a leading space, on why the total is not the load. Empty if it is."""
+def describe_total(request: Request, nearest_mw: float, total_mw: float, step_mw: float) -> str:
+    """A sentence, with a leading space, on why the total is not the load. Empty if it is.
+
+    It is given the totals of the policy's share, and speaks of the whole plant's.
+    """
+    load_mw = request.load_mw
+    nearest_mw, total_mw = nearest_mw + request.fixed_mw, total_mw + request.fixed_mw
     if abs(total_mw - nearest_mw) > step_mw / 2:
         return f" Holding {total_mw:g} MW, within the load tolerance, avoids wear."
     if abs(total_mw - load_mw) > step_mw / 2 + 1e-9:

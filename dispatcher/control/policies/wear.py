@@ -47,7 +47,7 @@ class WearPlanner:
         self._near: tuple[Pattern, Menu] | None = None  # the last one made, and from where
 
     def decide(self, request: Request, memory: Memory | None) -> Verdict:
-        load_mw, current_mw, now_s, wear_counts = request
+        load_mw, current_mw, now_s = request.share_mw, request.current_mw, request.now_s
         table, plant = self.table, self.table.plant
         nearest = table.totals.nearest(load_mw)
         seen_mw = float(min(max(load_mw, 0), self._rated_mw))
@@ -60,7 +60,7 @@ class WearPlanner:
         merged = self._space.merge(levels)
         pick = self._pick(self._whole or self._menu_for(request, merged), merged, load_mw, learnt)
         if pick.pattern != merged:
-            levels = self._space.assign(pick.pattern, levels, current_mw, wear_counts)
+            levels = self._space.assign(pick.pattern, levels, current_mw, request.wear_counts)
         split = self._splitter.split(levels, pick.total, current_mw)
 
         switches = ""
@@ -68,7 +68,7 @@ class WearPlanner:
             switches = describe_switches(plant, current_mw, split.targets_mw)
         step_mw = plant.step_mw
         reason = _explain(pick, split, switches, plant.cost_unit)
-        reason += describe_total(load_mw, nearest * step_mw, pick.total * step_mw, step_mw)
+        reason += describe_total(request, nearest * step_mw, pick.total * step_mw, step_mw)
         least_m3s = min(table.least_m3s(pick.total), split.discharge_m3s)
         return Verdict(split.targets_mw, split.discharge_m3s, least_m3s, reason, learnt)
 
@@ -110,12 +110,12 @@ class WearPlanner:
         if self._near is None or self._near[0] != start:
             self._near = start, self._menu(within_reach(space, bands, start, start))
         menu = self._near[1]
-        total = table.totals.nearest(request.load_mw)
+        total = table.totals.nearest(request.share_mw)
         served, water_m3s = menu.serve_one(total)
         loss_m3s = water_m3s[served == total].min(initial=np.inf) - table.least_m3s(total)
         if loss_m3s * _FAR_PAYBACK_S <= wear_m3([0, 1], [1, 0], self._policy) + _TIE_M3:
             return menu
-        optimum_mw = choose(table, request.load_mw, request.current_mw).targets_mw
+        optimum_mw = choose(table, request.share_mw, request.current_mw).targets_mw
         goal = space.merge(list(map(level_of, table.plant.units, optimum_mw)))
         if goal not in menu.places:
             self._near = start, self._menu(within_reach(space, bands, start, goal))
