@@ -13,8 +13,8 @@ import numpy as np
 
 from benchmarks.synthetic_loads import make_load
 from benchmarks.synthetic_plants import large_plant, random_queries
-from dispatcher.control.policies.base import Request
-from dispatcher.control.policies.registry import make_planner
+from dispatcher.control.targets.policies.base import Request
+from dispatcher.control.targets.policies.registry import make_planner
 from dispatcher.history.model import History
 from dispatcher.optimize.sweep import sweep
 from dispatcher.plant.example import example_path

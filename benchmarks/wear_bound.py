@@ -11,9 +11,9 @@ import sys
 
 import numpy as np
 
-from dispatcher.control.policies.menu import Menu
-from dispatcher.control.policies.patterns import Patterns, level_of, wear_m3
-from dispatcher.control.policies.splitter import Splitter
+from dispatcher.control.targets.policies.menu import Menu
+from dispatcher.control.targets.policies.patterns import Patterns, level_of, wear_m3
+from dispatcher.control.targets.policies.splitter import Splitter
 from dispatcher.history.read import read_log
 from dispatcher.optimize.grid import twins
 from dispatcher.optimize.sweep import sweep

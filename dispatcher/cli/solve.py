@@ -25,8 +25,8 @@ from dispatcher.cli.study import (
     table_of,
 )
 from dispatcher.control.outputs import Decision
-from dispatcher.control.policies.base import Request
-from dispatcher.control.policies.optimal import OptimalPlanner
+from dispatcher.control.targets.policies.base import Request
+from dispatcher.control.targets.policies.optimal import OptimalPlanner
 from dispatcher.errors import InputError
 from dispatcher.optimize.counting import TooManyToCount, count_optima
 from dispatcher.optimize.grid import to_mw

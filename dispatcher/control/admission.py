@@ -3,7 +3,7 @@
 import math
 
 from dispatcher.control.inputs import Cause, Refusal, Setpoint, Source
-from dispatcher.plant.sections.control import SetpointSection
+from dispatcher.plant.sections.request import SetpointSection
 
 
 def judge(

@@ -14,12 +14,12 @@ from dispatcher.control.deciding import Decider
 from dispatcher.control.driving import clear_zones, drive_units, lead_out
 from dispatcher.control.fleet import Fleet
 from dispatcher.control.gauges import Follower
-from dispatcher.control.inputs import Inputs, Mode, Refusal, Setpoint
+from dispatcher.control.inputs import Inputs, Mode, Order, Refusal, Setpoint
 from dispatcher.control.outputs import Alarm, AlarmKind, Command, Outputs, Role, Status, View
-from dispatcher.control.policies.base import Planners
-from dispatcher.control.policies.registry import load_memory
 from dispatcher.control.saved import SavedSetpoint, SavedState, SavedUnit
 from dispatcher.control.signals import FrequencyWatch, HeadFilter
+from dispatcher.control.targets.policies.base import Planners
+from dispatcher.control.targets.policies.registry import load_memory
 from dispatcher.plant.file import PlantFile
 
 LOAD_TOLERANCE_SHARE = 0.01  # of capacity: a lasting miss beyond this raises an alarm
@@ -48,6 +48,14 @@ class Controller:
     def revision(self) -> int:
         """Changes whenever something has happened that should be saved at once."""
         return self._edits + sum(track.meter.events for track in self._fleet.tracks)
+
+    def obey(self, order: Order, now_s: float) -> Refusal | None:
+        """Judge an order. If it is accepted, the next step acts on it."""
+        if isinstance(order, Setpoint):
+            return None if order.repeat else self.offer(order, now_s)
+        if isinstance(order, Mode):
+            self.set_mode(order)
+        return None
 
     def offer(self, setpoint: Setpoint, now_s: float) -> Refusal | None:
         """Judge a setpoint. If it is accepted, the next step decides on it."""
@@ -163,8 +171,8 @@ class Controller:
             memory=memory.to_json() if memory else None,
         ).model_dump(mode="json")
 
-    def restore(self, data: dict[str, Any], now_s: float) -> None:
-        """Take up saved state. Raises InputError, and changes nothing, if it is damaged."""
+    def restore(self, data: dict[str, Any], now_s: float, age_s: float | None = None) -> None:
+        """Take up state saved `age_s` ago. Raises InputError, and changes nothing, if damaged."""
         state, rules = SavedState.read(data), self._settings.setpoint
         self._decider.planning.memory = load_memory(state.memory) if state.memory else None
         if state.configured_mode == self._settings.control.mode:

@@ -11,7 +11,6 @@ from dispatcher.control.fleet import Fleet
 from dispatcher.control.inputs import Setpoint
 from dispatcher.control.outputs import Decision, Role
 from dispatcher.control.planning import Plan, Planning
-from dispatcher.control.policies.base import Planner, Planners, Request, Verdict
 from dispatcher.control.situation import (
     Situation,
     capability_mw,
@@ -20,6 +19,7 @@ from dispatcher.control.situation import (
     resting_mw,
     stance,
 )
+from dispatcher.control.targets.policies.base import Planner, Planners, Request, Verdict
 from dispatcher.control.track import Phase, Track
 from dispatcher.plant.curves import Interval
 from dispatcher.plant.file import PlantFile

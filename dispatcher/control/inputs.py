@@ -32,10 +32,11 @@ class Reading(NamedTuple):
     manual: bool = False
     max_mw: float | None = None
     doubt: str | None = None  # why its power is counted but it must not be commanded
+    heartbeat: float | None = None  # a number that the PLC keeps changing while it is alive
 
 
 class Sample(NamedTuple):
-    """The latest head or frequency."""
+    """The latest value of a measurement that belongs to the whole plant."""
 
     value: float
     at_s: float
@@ -48,6 +49,10 @@ class Inputs(NamedTuple):
     head: Sample | None = None
     frequency: Sample | None = None
     inhibit: str | None = None  # why no command may go out now, such as a second daemon
+    meter: Sample | None = None  # the plant's output in MW, where the grid measures it
+    forebay: Sample | None = None  # water levels in m; their difference is the head
+    tailwater: Sample | None = None
+    wall_s: float | None = None  # the system clock, for schedules and seasons; None: as `now_s`
 
 
 class Setpoint(NamedTuple):
@@ -58,6 +63,34 @@ class Setpoint(NamedTuple):
     ts_s: float | None = None  # the sender's stamp, which orders setpoints
     age_s: float = 0.0  # system time at arrival minus that stamp
     retained: bool = False
+    discharge_m3s: float | None = None  # if set, this is what is asked, and `load_mw` is unused
+    repeat: bool = False  # a cyclic source says the same again: a sign of life, and no news
+
+
+class LoadLost(NamedTuple):
+    """The link knows that the source of setpoints has failed. The next setpoint ends that."""
+
+    detail: str
+
+
+class Schedule(NamedTuple):
+    """Planned loads, as received and not yet judged. Each holds until the next time."""
+
+    points: tuple[tuple[float, float], ...]  # (system time in s, MW)
+
+
+class LoadSource(StrEnum):
+    SETPOINT = "setpoint"
+    SCHEDULE = "schedule"
+
+
+class Reset(NamedTuple):
+    """An operator clears a unit's lockout."""
+
+    unit_id: str
+
+
+Order = Setpoint | LoadLost | Schedule | LoadSource | Mode | Reset
 
 
 class Cause(StrEnum):
@@ -86,6 +119,12 @@ class Source(StrEnum):
     HEAD = "head"
     FREQUENCY = "frequency"
     MODE = "mode"
+    METER = "meter"
+    FOREBAY = "forebay"
+    TAILWATER = "tailwater"
+    RESET = "reset"
+    SCHEDULE = "schedule"
+    SOURCE = "source"
 
 
 class Refusal(NamedTuple):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, NamedTuple
 
-from dispatcher.control.inputs import Mode
+from dispatcher.control.inputs import LoadSource, Mode
 from dispatcher.plant.curves import Interval
 
 
@@ -55,6 +55,14 @@ class AlarmKind(StrEnum):
     CYCLE_ERROR = "cycle_error"
     STORAGE = "storage"
     TABLE = "table"
+    LOCKED_OUT = "locked_out"
+    GUARD = "guard"  # a command was vetoed
+    METER = "meter"
+    LOAD_SOURCE = "load_source"  # it is lost
+    SETPOINT = "setpoint"  # a request stands refused, or is too old to act on
+    SCHEDULE = "schedule"
+    RIVER = "river"
+    PLANT_FILE = "plant_file"  # a reload was refused
 
 
 class Alarm(NamedTuple):
@@ -70,6 +78,15 @@ class Status(NamedTuple):
     ready: bool = False  # has what it needs to act on a setpoint: a table and telemetry
 
 
+class Feedback(NamedTuple):
+    """What the grid operator is told. It does not move with noise."""
+
+    regulation_mw: Interval  # the totals within reach with no crossing, start or stop
+    ramp_mw_per_s: float  # what the running units really achieve together
+    load_mw: float | None  # the setpoint in force
+    source: LoadSource
+
+
 class Outputs(NamedTuple):
     """The result of one step."""
 
@@ -78,6 +95,7 @@ class Outputs(NamedTuple):
     status: Status
     capability_mw: tuple[Interval, ...] | None  # None until it is known
     unannounced: bool = False  # the commands follow a stopgap that has had no decision yet
+    feedback: Feedback | None = None  # None until it is known
 
 
 class Role(StrEnum):
@@ -89,6 +107,8 @@ class Role(StrEnum):
     SILENT = "silent"
     NOT_FOLLOWING = "not_following"
     UNKNOWN = "unknown"  # never heard from
+    DOUBTED = "doubted"  # its telemetry is not believed
+    LOCKED_OUT = "locked_out"
 
 
 @dataclass(slots=True)
@@ -116,6 +136,7 @@ class UnitView(NamedTuple):
     zones_mw: tuple[Interval, ...]
     in_zone: bool
     wear: Wear
+    ceiling_mw: float | None = None  # the most that it has been found to give, if under `max_mw`
 
 
 class View(NamedTuple):
@@ -130,3 +151,13 @@ class View(NamedTuple):
     optimal_discharge_m3s: float | None  # the least for that same total
     head_m: float | None
     frequency_hz: float | None
+    tracking_error_mw: float | None = None  # measured less what the plant should give now
+    trim_mw: float | None = None  # what is added to the commands to meet the load as measured
+    meter_mw: float | None = None
+    feedback: Feedback | None = None
+    requested_m3s: float | None = None  # set while the setpoint is a discharge
+    scheduled_mw: float | None = None  # what the schedule says for now
+    schedule_left_s: float | None = None  # until it runs out
+    river_min_m3s: float | None = None  # the limits in force
+    river_max_m3s: float | None = None
+    river_binds: bool = False  # a river limit keeps the plant from the load

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from dispatcher.control.bands import clamp, nearest_band, running_bands, spread
-from dispatcher.control.policies.base import Memory, Planners, Request, Verdict
 from dispatcher.control.reserve import headroom_mw, with_reserve
 from dispatcher.control.situation import Lock, Situation, fixed_total_mw, narrowed
+from dispatcher.control.targets.policies.base import Memory, Planners, Request, Verdict
 from dispatcher.plant.file import PlantFile
 from dispatcher.plant.model import EPSILON_MW, Plant
 

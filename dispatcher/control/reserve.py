@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from dispatcher.control.policies.base import Request
+from dispatcher.control.targets.policies.base import Request
 from dispatcher.optimize.totals import Totals
 from dispatcher.plant.model import EPSILON_MW, Plant
 

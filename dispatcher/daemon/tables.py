@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import structlog
 
-from dispatcher.control.policies.base import Planner
-from dispatcher.control.policies.registry import make_planner
+from dispatcher.control.targets.policies.base import Planner
+from dispatcher.control.targets.policies.registry import make_planner
 from dispatcher.daemon.clock import steady_s
 from dispatcher.optimize.store import load_or_sweep
 from dispatcher.optimize.sweep import sweep

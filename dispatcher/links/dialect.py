@@ -35,7 +35,7 @@ class Telemetry(NamedTuple):
 
 
 class Measurement(NamedTuple):
-    quantity: Literal["head", "frequency"]
+    quantity: Literal["head", "frequency", "meter", "forebay", "tailwater"]
     sample: Sample | None  # None as above
 
 

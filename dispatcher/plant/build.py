@@ -11,7 +11,8 @@ from dispatcher.plant.curves import Curve, PointCurve, PolynomialCurve
 from dispatcher.plant.heads import Limits, UnitDesign
 from dispatcher.plant.problems import KeyProblem, suggest
 from dispatcher.plant.sections.document import Settings
-from dispatcher.plant.sections.physical import CurveSection, CurveSource, UnitAtHead, UnitSection
+from dispatcher.plant.sections.physical import CurveSection, CurveSource
+from dispatcher.plant.sections.units import UnitAtHead, UnitSection
 
 CurvesByHead = tuple[tuple[float, Curve], ...]
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from dispatcher.control.policies.patterns import Ints
+from dispatcher.control.targets.policies.patterns import Ints
 from dispatcher.errors import InputError
 from dispatcher.history.model import History
 from dispatcher.history.notes import counted

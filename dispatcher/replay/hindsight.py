@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispatcher.control.policies.patterns import (
+from dispatcher.control.targets.policies.patterns import (
     Bands,
     Ints,
     Moves,

@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from dispatcher.control.policies.patterns import Ints
+from dispatcher.control.targets.policies.patterns import Ints
 from dispatcher.optimize.kernels.jit import FROZEN_FLOATS, kernel
 from dispatcher.plant.curves import Floats
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dispatcher.control.policies.patterns import Ints
+from dispatcher.control.targets.policies.patterns import Ints
 from dispatcher.errors import InputError
 from dispatcher.history.notes import counted
 from dispatcher.plant.curves import Floats

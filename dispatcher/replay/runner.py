@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dispatcher.control.policies.base import Planner, Request
-from dispatcher.control.policies.registry import make_planner
+from dispatcher.control.targets.policies.base import Planner, Request
+from dispatcher.control.targets.policies.registry import make_planner
 from dispatcher.errors import InputError
 from dispatcher.history.model import History, Progress
 from dispatcher.optimize.select import largest

@@ -7,7 +7,7 @@ wasted water, and the wear that it dodged.
 
 import numpy as np
 
-from dispatcher.control.policies.patterns import Bands, level_of
+from dispatcher.control.targets.policies.patterns import Bands, level_of
 from dispatcher.optimize.table import Table
 from dispatcher.plant.curves import Floats
 from dispatcher.plant.model import EPSILON_MW

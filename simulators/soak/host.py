@@ -7,8 +7,8 @@ from collections.abc import Callable
 from dispatcher.control.controller import Controller
 from dispatcher.control.inputs import Cause, Mode, Reading, Setpoint
 from dispatcher.control.outputs import Outputs
-from dispatcher.control.policies.base import Planner, Planners
-from dispatcher.control.policies.registry import make_planner
+from dispatcher.control.targets.policies.base import Planner, Planners
+from dispatcher.control.targets.policies.registry import make_planner
 from dispatcher.optimize.sweep import sweep
 from dispatcher.plant.file import PlantFile
 from dispatcher.plant.model import Plant

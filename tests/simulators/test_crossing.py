@@ -6,7 +6,7 @@ import pytest
 
 from dispatcher.control.controller import Controller
 from dispatcher.control.inputs import Inputs, Setpoint
-from dispatcher.control.policies.registry import make_planner
+from dispatcher.control.targets.policies.registry import make_planner
 from dispatcher.optimize.sweep import sweep
 from dispatcher.plant.file import read_plant_file
 from simulators.unit import Dynamics, Order, build_units

@@ -7,8 +7,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from dispatcher.control.policies.base import Request
-from dispatcher.control.policies.registry import make_planner
+from dispatcher.control.targets.policies.base import Request
+from dispatcher.control.targets.policies.registry import make_planner
 from dispatcher.optimize.select import largest
 from dispatcher.optimize.sweep import sweep
 from dispatcher.plant.sections.policy import PolicySection

@@ -6,7 +6,7 @@ from functools import cache
 
 from dispatcher.control.controller import Controller
 from dispatcher.control.inputs import Inputs, Sample, Setpoint
-from dispatcher.control.policies.registry import make_planner
+from dispatcher.control.targets.policies.registry import make_planner
 from dispatcher.optimize.sweep import sweep
 from dispatcher.plant.example import example_path
 from dispatcher.plant.file import parse_plant

@@ -1,4 +1,4 @@
-"""[control], [setpoint], [head] and [frequency]"""
+"""[control], [head], [frequency] and [meter]"""
 
 from typing import Literal, Self
 
@@ -16,6 +16,14 @@ class ControlSection(Section):
     cycle_s: float = Field(1.0, ge=0.01, le=60, description="Time between two rounds of commands.")
     telemetry_timeout_s: float = Field(
         10, gt=0, description="A unit that has not reported for this long is silent."
+    )
+    on_change_timeout_s: float | None = Field(
+        None, gt=0, description="The same, for a unit that is seen to report only on change."
+    )
+    settle_s: float = Field(
+        0,
+        ge=0,
+        description="Small load changes closer together than this keep the units in their bands.",
     )
     valid_for_s: float | None = Field(
         None, gt=0, description="How long a command holds. Default: five cycles, at least 5 s."
@@ -50,23 +58,6 @@ class ControlSection(Section):
         if self.command_life_s <= self.cycle_s:
             raise ValueError("valid_for_s must be longer than cycle_s; five cycles is usual")
         return self
-
-
-class SetpointSection(Section):
-    """Which load setpoints are believed."""
-
-    max_age_s: float = Field(
-        60, gt=0, description="A setpoint whose `ts` is further than this from now is refused."
-    )
-    max_step_mw: float | None = Field(
-        None, gt=0, description="A setpoint further than this from the standing one is refused."
-    )
-    max_capacity_ratio: float = Field(
-        1.5, ge=1, description="A setpoint above this multiple of the plant's capacity is refused."
-    )
-    restore_within_s: float = Field(
-        300, ge=0, description="The standing setpoint survives a restart no longer than this."
-    )
 
 
 class HeadSection(Section):
@@ -112,3 +103,12 @@ class FrequencySection(Section):
     nominal_hz: float = Field(50, gt=0, description="Grid frequency.")
     deadband_hz: float = Field(0.05, gt=0, description="Governors act beyond this deviation.")
     timeout_s: float = Field(10, gt=0, description="Frequency is stale after this long.")
+
+
+class MeterSection(Section):
+    """With this table present, the load is met at the plant's meter."""
+
+    station_service_mw: float = Field(
+        0, ge=0, description="About what the plant uses itself, between the units and the meter."
+    )
+    timeout_s: float = Field(10, gt=0, description="The meter is stale after this long.")

@@ -7,12 +7,14 @@ from dispatcher.plant.sections.control import (
     ControlSection,
     FrequencySection,
     HeadSection,
-    SetpointSection,
+    MeterSection,
 )
-from dispatcher.plant.sections.physical import CurveSection, PlantSection, UnitSection
+from dispatcher.plant.sections.physical import CurveSection, PlantSection
 from dispatcher.plant.sections.policy import PolicySection
+from dispatcher.plant.sections.request import RiverSection, ScheduleSection, SetpointSection
 from dispatcher.plant.sections.service import HttpSection, MqttSection, StorageSection
 from dispatcher.plant.sections.tags import SparkplugSection, TagsSection
+from dispatcher.plant.sections.units import UnitSection
 
 FORMAT_VERSION = 1
 
@@ -29,6 +31,9 @@ class Settings(Section):
     setpoint: SetpointSection = SetpointSection()
     head: HeadSection = HeadSection()
     frequency: FrequencySection | None = None
+    meter: MeterSection | None = None
+    schedule: ScheduleSection = ScheduleSection()
+    river: RiverSection | None = None
     mqtt: MqttSection = MqttSection()
     http: HttpSection = HttpSection()
     # Validated afresh, so that the default folder too lies beside the plant file.

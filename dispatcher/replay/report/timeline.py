@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, num2date
 from numpy.typing import NDArray
 
-from dispatcher.control.policies.patterns import Ints
+from dispatcher.control.targets.policies.patterns import Ints
 from dispatcher.plant.curves import Floats, Interval
 
 HEIGHT = 100  # of a strip, in its own coordinates; its width is the number of columns

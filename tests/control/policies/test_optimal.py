@@ -1,8 +1,8 @@
 import pytest
 
-from dispatcher.control.policies.base import Request
-from dispatcher.control.policies.reasons import describe_switches
-from dispatcher.control.policies.registry import make_planner
+from dispatcher.control.targets.policies.base import Request
+from dispatcher.control.targets.policies.reasons import describe_switches
+from dispatcher.control.targets.policies.registry import make_planner
 from dispatcher.optimize.sweep import sweep
 from dispatcher.plant.model import Plant
 from dispatcher.plant.sections.policy import PolicySection

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dispatcher.control.policies import memory as memories
-from dispatcher.control.policies import wear
-from dispatcher.control.policies.base import Request
-from dispatcher.control.policies.registry import load_memory, make_planner
+from dispatcher.control.targets.policies import memory as memories
+from dispatcher.control.targets.policies import wear
+from dispatcher.control.targets.policies.base import Request
+from dispatcher.control.targets.policies.registry import load_memory, make_planner
 from dispatcher.optimize.sweep import sweep
 from dispatcher.plant.curves import PolynomialCurve
 from dispatcher.plant.model import Plant, Unit

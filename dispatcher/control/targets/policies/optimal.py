@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from dispatcher.control.policies.base import Memory, Request, Verdict
-from dispatcher.control.policies.reasons import describe_switches, describe_total
+from dispatcher.control.targets.policies.base import Memory, Request, Verdict
+from dispatcher.control.targets.policies.reasons import describe_switches, describe_total
 from dispatcher.optimize.select import choose
 from dispatcher.optimize.table import Table
 

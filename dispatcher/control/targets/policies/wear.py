@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispatcher.control.policies.base import Memory, Request, Verdict
-from dispatcher.control.policies.memory import LoadMemory
-from dispatcher.control.policies.menu import MAX_PATTERNS, Menu, within_reach
-from dispatcher.control.policies.patterns import Pattern, Patterns, level_of, wear_m3
-from dispatcher.control.policies.reasons import describe_switches, describe_total
-from dispatcher.control.policies.splitter import Split, Splitter
+from dispatcher.control.targets.policies.base import Memory, Request, Verdict
+from dispatcher.control.targets.policies.memory import LoadMemory
+from dispatcher.control.targets.policies.menu import MAX_PATTERNS, Menu, within_reach
+from dispatcher.control.targets.policies.patterns import Pattern, Patterns, level_of, wear_m3
+from dispatcher.control.targets.policies.reasons import describe_switches, describe_total
+from dispatcher.control.targets.policies.splitter import Split, Splitter
 from dispatcher.optimize.grid import twins
 from dispatcher.optimize.select import choose
 from dispatcher.optimize.table import Table

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError
 
-from dispatcher.control.policies.forecast import MEAN_SPANS_S, Forecaster, Outlook
+from dispatcher.control.targets.policies.forecast import MEAN_SPANS_S, Forecaster, Outlook
 from dispatcher.plant.curves import Floats
 
 MAX_ROWS = 8192

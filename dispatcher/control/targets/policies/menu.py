@@ -5,10 +5,10 @@ from itertools import chain, zip_longest
 
 import numpy as np
 
-from dispatcher.control.policies.forecast import Outlook
-from dispatcher.control.policies.kernels.futures import Singles, cost_to_go
-from dispatcher.control.policies.patterns import Bands, Ints, Pattern, Patterns, wear_m3
-from dispatcher.control.policies.splitter import Splitter
+from dispatcher.control.targets.policies.forecast import Outlook
+from dispatcher.control.targets.policies.kernels.futures import Singles, cost_to_go
+from dispatcher.control.targets.policies.patterns import Bands, Ints, Pattern, Patterns, wear_m3
+from dispatcher.control.targets.policies.splitter import Splitter
 from dispatcher.plant.curves import Floats
 from dispatcher.plant.sections.policy import PolicySection
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from dispatcher.control.policies.base import Request
+from dispatcher.control.targets.policies.base import Request
 from dispatcher.plant.model import Plant
 
 MAX_NAMED = 4

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from dispatcher.control.policies.base import Memory, Planner
-from dispatcher.control.policies.memory import LoadMemory
-from dispatcher.control.policies.optimal import OptimalPlanner
+from dispatcher.control.targets.policies.base import Memory, Planner
+from dispatcher.control.targets.policies.memory import LoadMemory
+from dispatcher.control.targets.policies.optimal import OptimalPlanner
 from dispatcher.optimize.select import warm_up
 from dispatcher.optimize.table import Table
 from dispatcher.plant.sections.policy import PolicySection
@@ -15,7 +15,7 @@ def make_planner(table: Table, policy: PolicySection) -> Planner:
     warm_up()
     if policy.kind == "wear":
         # Importing it compiles its kernels, which `optimal` need not wait for.
-        from dispatcher.control.policies.wear import WearPlanner
+        from dispatcher.control.targets.policies.wear import WearPlanner
 
         return WearPlanner(table, policy)
     return OptimalPlanner(table, policy.load_tolerance_mw)

@@ -45,7 +45,7 @@ class Forecaster:
     """Fitted once, to two or more rows that rise in time."""
 
     def __init__(self, time_s: Floats, load_mw: Floats) -> None:
-        from dispatcher.control.policies.kernels.futures import running_means
+        from dispatcher.control.targets.policies.kernels.futures import running_means
 
         gaps_s, span_s = np.diff(time_s), float(time_s[-1] - time_s[0])
         # An outage is not a sign that setpoints are rare.
@@ -69,7 +69,7 @@ class Forecaster:
         self._block = max(min(round(_APART_S / self._hold_s), usable // FUTURES), 1)
 
     def outlook(self, now_s: float, load_mw: float, means_mw: Sequence[float]) -> Outlook:
-        from dispatcher.control.policies.kernels.futures import likest
+        from dispatcher.control.targets.policies.kernels.futures import likest
 
         features = self._features(now_s, load_mw, np.array(means_mw))
         key = (features[_KEY] * self._weights).astype(np.float32)

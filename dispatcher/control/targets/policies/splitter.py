@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispatcher.control.policies.kernels.splits import estimate, hull, settle
-from dispatcher.control.policies.patterns import Bands, Ints, Pattern
+from dispatcher.control.targets.policies.kernels.splits import estimate, hull, settle
+from dispatcher.control.targets.policies.patterns import Bands, Ints, Pattern
 from dispatcher.optimize.grid import to_mw
 from dispatcher.optimize.table import Table
 from dispatcher.plant.curves import Floats

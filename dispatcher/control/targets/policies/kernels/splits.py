@@ -7,7 +7,7 @@ band's curve. Rows rise in slope, so filling them in turn is loading by merit or
 import numba
 import numpy as np
 
-from dispatcher.control.policies.patterns import Ints
+from dispatcher.control.targets.policies.patterns import Ints
 from dispatcher.optimize.kernels.jit import helper, kernel
 from dispatcher.plant.curves import Floats
 

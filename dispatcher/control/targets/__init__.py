@@ -1,0 +1,1 @@
+"""The slow half of control: which bands the units run in, and which split."""
