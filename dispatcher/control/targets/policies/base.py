@@ -12,12 +12,24 @@ from dispatcher.optimize.table import Table
 from dispatcher.plant.model import Plant
 
 
+class PlannedLoads(NamedTuple):
+    """A schedule of the whole plant's load, on the clock of `Request.now_s`.
+
+    Each load holds until the next time, and the last until `end_s`.
+    """
+
+    time_s: Sequence[float]  # rising
+    load_mw: Sequence[float]
+    end_s: float
+
+
 class Request(NamedTuple):
     load_mw: float  # any number from 0 up; the nearest total that the plant can hold is served
     current_mw: Sequence[float]  # free of noise, and exactly 0 for a unit that is off
     now_s: float
     wear_counts: Sequence[int] | None = None  # on a tie, the least worn unit starts or crosses
     fixed_mw: float = 0.0  # of the load, what units outside the policy's hands give
+    schedule: PlannedLoads | None = None  # a forecast; `wear` learns how far to trust it
 
     @property
     def share_mw(self) -> float:
