@@ -24,6 +24,14 @@ from dispatcher.plant.file import PlantFile, read_plant_file
 from dispatcher.plant.model import Plant
 
 _LISTEN_S = 10.0
+_NO_SETTLING = (
+    "control.settle_s is 0, so a stream of small load changes can make units hunt: cross zones, "
+    "start and stop back and forth; set settle_s = 600 under [control]"
+)
+_NO_FREQUENCY = (
+    "add [frequency] and send the grid's frequency, so that the governors' response to it is "
+    "not taken for an error"
+)
 
 
 def command(
@@ -118,12 +126,20 @@ def _summarize(plant_file: PlantFile, plant: Plant) -> dict[str, Any]:
         "units": units,
         "ranges_mw": Totals.of(plant).ranges_mw,
         "table_bytes": size_of(plant).table_bytes,
-        "warnings": [
-            f"{unit.id} will never run: no multiple of the step lies in its bands; use a finer one"
-            for unit in plant.units
-            if unit.available and allowed_steps(unit, plant.step_mw) == [(0, 0)]
-        ],
+        "warnings": _warnings(plant_file, plant),
+        "advice": [] if plant_file.settings.frequency else [_NO_FREQUENCY],
     }
+
+
+def _warnings(plant_file: PlantFile, plant: Plant) -> list[str]:
+    warnings = [
+        f"{unit.id} will never run: no multiple of the step lies in its bands; use a finer one"
+        for unit in plant.units
+        if unit.available and allowed_steps(unit, plant.step_mw) == [(0, 0)]
+    ]
+    if not plant_file.settings.control.settle_s:
+        warnings.append(_NO_SETTLING)
+    return warnings
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
@@ -150,6 +166,8 @@ def _print_summary(summary: dict[str, Any]) -> None:
     print(f"Policy: {summary['policy']}, starting in {summary['mode']} mode")
     for warning in summary["warnings"]:
         print(f"Warning: {warning}")
+    for advice in summary["advice"]:
+        print(f"Advice: {advice}")
 
 
 def _print_comparisons(comparisons: list[Comparison], cost_unit: str) -> None:

@@ -13,6 +13,7 @@ from rich import box
 from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
+from typer.core import TyperCommand, TyperGroup
 
 from dispatcher.errors import DispatcherError
 from dispatcher.logging_setup import configure_logging
@@ -27,8 +28,27 @@ HeadOption = Annotated[
 ]
 
 
+def _with_bare_switches(params: list[Any]) -> list[Any]:
+    """Typer would show `<bool>` after a switch, as if it took a value."""
+    for param in params:
+        if getattr(param, "is_flag", False):
+            param.metavar = ""
+    return params
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_switches(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_switches(super().get_params(ctx))
+
+
 def new_app() -> typer.Typer:
     return typer.Typer(
+        cls=_Group,
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
@@ -41,6 +61,8 @@ def run_app(app: typer.Typer, args: Sequence[str], name: str) -> int:
     configure_logging()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # many code pages lack the ³ of m³/s
+    for command in app.registered_commands:
+        command.cls = _Command
     try:
         app(args=list(args), prog_name=name)
     except SystemExit as done:

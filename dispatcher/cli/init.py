@@ -13,7 +13,7 @@ from dispatcher.plant.example import example_path
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write it.")] = Path(),
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")] = Path(),
     as_json: JsonOption = False,
 ) -> None:
     """Write the commented example plant, geheyan.toml."""

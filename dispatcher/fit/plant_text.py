@@ -27,6 +27,8 @@ def plant_text(fit: PlantFit, name: str, source: str) -> str:
         "",
         "[control]",
         'mode = "advisory"  # decisions are published, and no unit is commanded',
+        "settle_s = 600  # a stream of small load changes keeps the units in their bands",
+        "on_change_timeout_s = 75  # for PLCs that report only on change, and once a minute",
         *_head(fit),
     ]
     for unit in fit.units:

@@ -4,6 +4,16 @@ from dispatcher.cli import study
 from dispatcher.optimize.reference import verify
 from dispatcher.optimize.sweep import sweep
 
+PLAIN = """
+[plant]
+name = "a"
+[curves.c]
+points = [[10, 45], [300, 304]]
+[[units]]
+id = "u1"
+curve = "c"
+"""
+
 
 def test_it_shows_the_units_and_the_totals(cli, geheyan_path):
     found = cli("check", geheyan_path, "--json").json
@@ -43,3 +53,15 @@ def test_verify_catches_a_wrong_table(cli, geheyan_path, monkeypatch):
     result = cli("check", geheyan_path, "--verify", "--step", 1)
     assert result.status == 1
     assert "the MILP found a split with less discharge" in result.err
+
+
+def test_it_warns_of_hunting_and_advises_the_frequency_until_they_are_set(cli, tmp_path):
+    path = tmp_path / "plant.toml"
+    path.write_text(PLAIN)
+    shown = cli("check", path)
+    assert shown.status == 0
+    assert "Warning: control.settle_s is 0" in shown.out
+    assert "Advice: add [frequency]" in shown.out
+    path.write_text(PLAIN + "[control]\nsettle_s = 600\n[frequency]\n")
+    found = cli("check", path, "--json").json
+    assert found["warnings"] == found["advice"] == []

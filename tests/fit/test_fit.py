@@ -61,7 +61,8 @@ def test_curves_are_recovered_at_every_head(hilly):
 def test_limits_stay_within_what_was_seen(hilly):
     file = as_file(hilly)
     assert file.head_range_m == pytest.approx((92, 108), abs=0.05)
-    assert file.settings.control.mode == "advisory"
+    control = file.settings.control
+    assert (control.mode, control.settle_s, control.on_change_timeout_s) == ("advisory", 600, 75)
     for head_m in (93, 100, 107):
         for unit in file.plant(head_m).units:
             assert unit.min_mw == pytest.approx(30, abs=2)
