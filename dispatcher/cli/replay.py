@@ -81,7 +81,7 @@ def command(
             tradeoff = trade_off(file, history, result, done)
         write_report(report, file, result, tradeoff, log_path.name)
     if openmetrics:
-        from dispatcher.monitor.openmetrics import write_openmetrics
+        from dispatcher.replay.openmetrics import write_openmetrics
 
         with progress("Writing the metrics") as done:
             write_openmetrics(openmetrics, file, result, done)

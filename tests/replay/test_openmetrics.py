@@ -4,7 +4,7 @@ from prometheus_client.openmetrics.parser import text_string_to_metric_families
 
 from dispatcher.errors import InputError
 from dispatcher.history.model import History
-from dispatcher.monitor.openmetrics import write_openmetrics
+from dispatcher.replay.openmetrics import write_openmetrics
 from dispatcher.replay.runner import replay
 from tests.support.prometheus import HOURLY_START_S, Prometheus, export_hourly_log, panel_queries
 from tests.support.views import plant_file
