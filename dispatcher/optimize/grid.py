@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from dispatcher.errors import InputError
 from dispatcher.plant.curves import Floats
-from dispatcher.plant.model import EPSILON_MW, Plant, Unit
+from dispatcher.plant.model import EPSILON_MW, NO_DUTY, Plant, Unit
 
 TIE = 1e-6
 Steps = tuple[int, int]
@@ -87,16 +87,16 @@ def require_outputs(plant: Plant) -> None:
 
 
 def twins(plant: Plant) -> list[list[int]]:
-    """Positions of units that differ in nothing but their id, a list for each kind."""
+    """Positions of units that differ in nothing but id and duty, a list for each kind."""
     kinds: dict[Unit, list[int]] = {}
     for position, unit in enumerate(plant.units):
-        kinds.setdefault(replace(unit, id=""), []).append(position)
+        kinds.setdefault(_physical(unit), []).append(position)
     return list(kinds.values())
 
 
 def discretize(plant: Plant) -> Grid:
     require_outputs(plant)
-    units = [replace(unit, id="") for unit in plant.units]
+    units = [_physical(unit) for unit in plant.units]
     raw = {unit: _raw_costs(unit, plant.step_mw) for unit in set(units)}
     most = sum(float(raw[unit][np.isfinite(raw[unit])].max()) for unit in units)
     quantum = 2.0 ** (math.frexp(max(most, 1.0))[1] - 52)
@@ -113,6 +113,10 @@ def margins(costs: Floats, at: NDArray[np.int64]) -> tuple[Floats, Floats]:
     """What one step up costs and one step down saves; infinite where there is no such step."""
     padded = np.concatenate(([np.inf], costs, [np.inf]))
     return padded[at + 2] - costs[at], costs[at] - padded[at]
+
+
+def _physical(unit: Unit) -> Unit:
+    return replace(unit, id="", duty=NO_DUTY)
 
 
 def _raw_costs(unit: Unit, step_mw: float) -> Floats:

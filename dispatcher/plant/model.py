@@ -16,6 +16,18 @@ from dispatcher.plant.curves import Curve, Floats, Interval
 EPSILON_MW = 1e-9
 
 
+class Duty(NamedTuple):
+    """How willingly a unit is switched. It has no bearing on which splits are optimal."""
+
+    start_priority: int | None = None  # 1 goes first, and None last
+    stop_priority: int | None = None
+    # Of a crossing, a start and a stop. None if all units have the policy's prices.
+    prices_m3: tuple[float, float, float] | None = None
+
+
+NO_DUTY = Duty()
+
+
 @dataclass(frozen=True)
 class Unit:
     id: str
@@ -25,6 +37,7 @@ class Unit:
     zones_mw: tuple[Interval, ...] = ()  # sorted and disjoint
     must_run: bool = False
     available: bool = True  # if not, off is its only output, whatever `must_run` says
+    duty: Duty = NO_DUTY
 
     @property
     def may_be_off(self) -> bool:
@@ -99,6 +112,12 @@ class Plant:
     def capacity_mw(self) -> float:
         return sum(unit.bands_mw[-1][1] for unit in self.units if unit.bands_mw)
 
+    @cached_property
+    def turns(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """Each unit's turn to start, and to stop, from 0. Equal priorities share a turn."""
+        starts = _turns([unit.duty.start_priority for unit in self.units])
+        return starts, _turns([unit.duty.stop_priority for unit in self.units])
+
     def discharge_m3s(self, outputs_mw: Sequence[float]) -> float:
         pairs = zip(self.units, outputs_mw, strict=True)
         return sum(float(unit.discharge_m3s(power_mw)) for unit, power_mw in pairs)
@@ -114,3 +133,8 @@ class Plant:
                 stops += new <= 0 < old
                 movement_mw += abs(new - old)
         return Move(int(crossings), int(starts), int(stops), round(float(movement_mw), 6))
+
+
+def _turns(priorities: Sequence[int | None]) -> tuple[int, ...]:
+    order = [*sorted({priority for priority in priorities if priority is not None}), None]
+    return tuple(map(order.index, priorities))

@@ -30,6 +30,10 @@ class PolicySection(Section):
         description="`wear` does not reshuffle units within their bands to save less than this.",
     )
 
+    @property
+    def prices_m3(self) -> tuple[float, float, float]:
+        return self.crossing_cost_m3, self.start_cost_m3, self.stop_cost_m3
+
     def wear_m3(self, crossings: int, starts: int, stops: int) -> float:
         return (
             crossings * self.crossing_cost_m3
