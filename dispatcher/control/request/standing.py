@@ -1,0 +1,215 @@
+"""Which load stands: `obey` takes each order, and `advance` answers once a step.
+
+Both return the very state that they were given when nothing has changed.
+"""
+
+from typing import NamedTuple
+
+from dispatcher.control.inputs import LoadLost, LoadSource, Refusal, Schedule, Setpoint
+from dispatcher.control.instants import NEVER, Instant
+from dispatcher.control.outputs import Alarm, AlarmKind
+from dispatcher.control.request.admission import Stamps, judge_load
+from dispatcher.control.request.live import TOO_OLD, Live, Load, checked, offered
+from dispatcher.control.request.schedule import Timetable, revised
+from dispatcher.plant.file import PlantFile
+
+NEAR_SHARE = 0.01  # of capacity: a load this near the plant's output does not move it
+
+_NO_SCHEDULE = Alarm(AlarmKind.SCHEDULE, "The schedule has no load for now, so the load holds.")
+_FALLEN_BACK = Alarm(AlarmKind.SCHEDULE, "The schedule gives the load until a setpoint comes.")
+
+
+class Ramp(NamedTuple):
+    """Where and when the plant ramp set out for the load in force."""
+
+    from_mw: float
+    from_s: Instant
+
+
+class Standing(NamedTuple):
+    live: Live = Live()
+    timetable: Timetable = Timetable()
+    source: LoadSource = LoadSource.SETPOINT  # as chosen; a fall-back does not change it
+    load: Load | None = None  # in force; it holds while its source has nothing to say
+    serial: int = 0
+    ramp: Ramp | None = None
+    following: LoadSource | None = None  # the source that the units were last commanded by
+    live_followed_s: Instant = NEVER  # when they last ceased to follow the live source
+    idle_s: Instant = NEVER  # when they last ceased to follow any
+    listening_s: Instant = NEVER  # since when a silence of the live source counts
+
+
+class Facts(NamedTuple):
+    now_s: float
+    wall_s: float
+    measured_mw: float | None  # None until every unit is known
+    commanding: bool  # in auto, not inhibited, and with telemetry
+
+
+class Demand(NamedTuple):
+    load_mw: float  # what to plan for
+    now_mw: float  # what the plant should give this cycle, after the plant ramp
+    request_id: str | None
+    serial: int  # changes whenever a new decision is owed
+    source: LoadSource = LoadSource.SETPOINT  # the one in use
+    discharge_m3s: float | None = None  # set if this is what was asked
+
+
+def obey(
+    file: PlantFile,
+    standing: Standing,
+    order: Setpoint | LoadLost | Schedule | LoadSource,
+    facts: Facts,
+) -> tuple[Standing, Refusal | None]:
+    """Judge an order. If it is accepted, the next `advance` acts on it."""
+    refusal = None
+    if isinstance(order, Setpoint):
+        new, refusal = _offer(file, standing, order, facts)
+    elif isinstance(order, Schedule):
+        timetable, refusal = revised(file, standing.timetable, order, facts.wall_s)
+        new = standing._replace(timetable=timetable)
+    elif isinstance(order, LoadLost):
+        lost = standing.live.lost or f"The source of setpoints is lost: {order.detail.rstrip('.')}."
+        new = standing._replace(live=standing.live._replace(lost=lost))
+    else:
+        new = standing._replace(source=order)
+    return standing if new == standing else new, refusal
+
+
+def advance(
+    file: PlantFile, standing: Standing, facts: Facts
+) -> tuple[Standing, Demand | None, tuple[Alarm, ...]]:
+    """The load for this step, or None if there is nothing to act on."""
+    standing = _watch(file, standing, facts)
+    source = standing.source
+    scheduled_mw = None
+    if source is LoadSource.SCHEDULE or (standing.live.lost and file.settings.schedule.fallback):
+        scheduled_mw = standing.timetable.load_mw(facts.wall_s)
+        if scheduled_mw is not None:
+            source = LoadSource.SCHEDULE
+    following = source if facts.commanding else None
+    if following is not standing.following:
+        standing = _hand_over(file, standing, following, facts)
+
+    live, load = standing.live, standing.load
+    if scheduled_mw is not None:
+        load = Load(scheduled_mw)
+    elif source is LoadSource.SETPOINT and live.load is not None and not live.unchecked:
+        load = live.load
+    if load != standing.load:
+        standing = _take_up(file, standing, load, facts.now_s)
+
+    if standing.source is LoadSource.SCHEDULE:
+        alarms: tuple[Alarm, ...] = (_NO_SCHEDULE,) if scheduled_mw is None else ()
+    else:
+        alarms = live.alarms if scheduled_mw is None else (*live.alarms, _FALLEN_BACK)
+    if load is None:
+        return standing, None, alarms
+    standing = _anchor(file, standing, facts)
+    now_mw = _ramped_mw(file, standing.ramp, load.load_mw, facts.now_s)
+    demand = Demand(
+        load.load_mw, now_mw, load.request_id, standing.serial, source, load.discharge_m3s
+    )
+    return standing, demand, alarms
+
+
+def restored(file: PlantFile, standing: Standing, recent: bool) -> Standing:
+    """What is left of saved state after a restart. The schedule and the source always are."""
+    loads = [load for load in (standing.load, standing.live.load) if load is not None]
+    if recent and not any(judge_load(file, load.load_mw) for load in loads):
+        return standing._replace(listening_s=NEVER)
+    live = Live(lost=standing.live.lost)
+    return Standing(live, standing.timetable, standing.source, serial=standing.serial)
+
+
+def from_format_1(
+    load_mw: float | None, request_id: str | None, newest_ts_s: float | None, saved_s: float
+) -> Standing:
+    """The first format kept no age, so its setpoint counts as heard at `saved_s`."""
+    load = None if load_mw is None else Load(load_mw, request_id)
+    return Standing(Live(load, heard_s=saved_s, stamps=Stamps(newest_ts_s)))
+
+
+def _offer(
+    file: PlantFile, standing: Standing, setpoint: Setpoint, facts: Facts
+) -> tuple[Standing, Refusal | None]:
+    old = standing.live
+    load = Load(setpoint.load_mw, setpoint.request_id)
+    if setpoint.discharge_m3s is not None:
+        plant = file.plant()
+        full_m3s = plant.discharge_m3s([unit.max_mw for unit in plant.units])
+        load_mw = setpoint.discharge_m3s * plant.capacity_mw / full_m3s
+        load = Load(load_mw, setpoint.request_id, setpoint.discharge_m3s)
+    from_mw = [
+        each.load_mw for each in (None if old.unchecked else old.load, standing.load) if each
+    ]
+    if not from_mw and facts.measured_mw is not None:
+        from_mw = [facts.measured_mw]
+    live, refusal = offered(file, old, setpoint, load, from_mw, facts.now_s)
+    owed = refusal is None and not setpoint.repeat and standing.source is LoadSource.SETPOINT
+    return standing._replace(live=live, serial=standing.serial + owed), refusal
+
+
+def _watch(file: PlantFile, standing: Standing, facts: Facts) -> Standing:
+    """What time and telemetry tell of the live source."""
+    live, timeout_s = standing.live, file.settings.setpoint.timeout_s
+    if live.unchecked and facts.measured_mw is not None:
+        live = checked(file, live, facts.measured_mw)
+    if timeout_s is not None and live.lost is None:
+        if standing.listening_s == NEVER:
+            standing = standing._replace(listening_s=facts.now_s)
+        if facts.now_s - max(live.heard_s, standing.listening_s) > timeout_s:
+            live = live._replace(lost=f"No good setpoint has come for {timeout_s:g} s.")
+    return standing if live is standing.live else standing._replace(live=live)
+
+
+def _hand_over(
+    file: PlantFile, standing: Standing, following: LoadSource | None, facts: Facts
+) -> Standing:
+    """Commands begin, end or change their source. An old load must not move the plant then."""
+    live, load, was = standing.live, standing.load, standing.following
+    followed_s = facts.now_s if was is LoadSource.SETPOINT else standing.live_followed_s
+    idle_s = standing.idle_s if was is None else facts.now_s
+    oldest_s = facts.now_s - file.settings.setpoint.resume_within_s
+    if following is not None:
+        if idle_s < oldest_s and _far(file, load, facts):
+            load = None
+        old = max(live.heard_s, followed_s) < oldest_s
+        if following is LoadSource.SETPOINT and old and _far(file, live.load, facts):
+            load = None if load == live.load else load
+            live = live._replace(load=None, trouble=TOO_OLD)
+    return standing._replace(
+        live=live, load=load, following=following, live_followed_s=followed_s, idle_s=idle_s
+    )
+
+
+def _far(file: PlantFile, load: Load | None, facts: Facts) -> bool:
+    if load is None or facts.measured_mw is None:
+        return load is not None
+    capacity_mw = sum(file.rated_mw)
+    return abs(min(load.load_mw, capacity_mw) - facts.measured_mw) > NEAR_SHARE * capacity_mw
+
+
+def _take_up(file: PlantFile, standing: Standing, load: Load | None, now_s: float) -> Standing:
+    ramp = None
+    if standing.ramp is not None and standing.load is not None:
+        at_mw = _ramped_mw(file, standing.ramp, standing.load.load_mw, now_s)
+        ramp = Ramp(min(at_mw, sum(file.rated_mw)), now_s)
+    return standing._replace(load=load, serial=standing.serial + 1, ramp=ramp)
+
+
+def _anchor(file: PlantFile, standing: Standing, facts: Facts) -> Standing:
+    """The ramp sets out from the measured total whenever commands begin."""
+    if file.settings.setpoint.ramp_mw_per_s is None or not facts.commanding:
+        return standing if standing.ramp is None else standing._replace(ramp=None)
+    if standing.ramp is None and facts.measured_mw is not None:
+        return standing._replace(ramp=Ramp(max(facts.measured_mw, 0.0), facts.now_s))
+    return standing
+
+
+def _ramped_mw(file: PlantFile, ramp: Ramp | None, load_mw: float, now_s: float) -> float:
+    rate_mw_per_s = file.settings.setpoint.ramp_mw_per_s
+    if ramp is None or rate_mw_per_s is None:
+        return load_mw
+    reach_mw = rate_mw_per_s * max(now_s - ramp.from_s, 0.0)
+    return min(max(load_mw, ramp.from_mw - reach_mw), ramp.from_mw + reach_mw)
