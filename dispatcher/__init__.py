@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 __all__ = [  # noqa: F405
     "Choice",
+    "Cosimulation",
     "DispatcherError",
     "InfeasibleError",
     "InputError",

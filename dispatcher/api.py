@@ -2,6 +2,7 @@
 
 import os
 
+from dispatcher.cosimulation import Cosimulation as Cosimulation
 from dispatcher.errors import DispatcherError as DispatcherError
 from dispatcher.errors import InfeasibleError as InfeasibleError
 from dispatcher.errors import InputError as InputError

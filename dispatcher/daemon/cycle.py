@@ -15,8 +15,8 @@ from dispatcher.control.controller import Controller
 from dispatcher.control.inputs import Mode, Setpoint
 from dispatcher.control.outputs import AlarmKind, Command, Outputs, View
 from dispatcher.daemon.clock import Clock, steady_s
+from dispatcher.daemon.core import BACKLOG_S, Core
 from dispatcher.daemon.election import Beat
-from dispatcher.daemon.intake import Intake, Order
 from dispatcher.daemon.link import Link
 from dispatcher.daemon.logs import Throttle
 from dispatcher.daemon.recorder import Recorder
@@ -32,9 +32,6 @@ log = structlog.get_logger()
 
 NEWS_GAP_S = 0.05  # least time between steps that telemetry brings forward
 COMMANDS_KEEP_S = 0.25  # commands that have waited longer for the broker are worked out again
-BACKLOG_ORDERS = 1000  # with more waiting, or one waiting for longer, they share one decision
-BACKLOG_S = 1.0
-SEQ_LIMIT = 2**31  # fits a PLC's DINT
 SEQ_JUMP = 100_000  # more rounds than can pass between two saves
 
 
@@ -50,7 +47,8 @@ class Cycle:
         self._clock = Clock()
         self._dialect = make_dialect(plant_file)
         self.link = Link(settings, self._dialect, self._clock, self)
-        self._intake = Intake(plant_file, self._dialect, self.monitor, self.link.publish)
+        self._core = Core(plant_file, self._dialect, self.controller, self.link.election.instance)
+        self._intake = self._core.intake
         self._recorder = Recorder(self.controller, self.monitor, storage, notifier)
         self._period_s = min(settings.control.cycle_s, notifier.feed_every_s)
         self._handover_within_s = settings.setpoint.restore_within_s
@@ -58,7 +56,6 @@ class Cycle:
         self._called = asyncio.Event()
         self._step_wanted = False
         self._commands: tuple[Command, ...] = ()
-        self._seq = 0
         self._stepped = self._clock.now()
         self._view: View | None = None
         self._asked_s: float | None = None  # arrival of the setpoint that awaits its decision
@@ -66,11 +63,11 @@ class Cycle:
 
     def restore(self, state: SavedState) -> None:
         self.controller.restore(state.controller, self._clock.now().control_s)
-        self._seq = state.seq + SEQ_JUMP
+        self._core.seq = state.seq + SEQ_JUMP
 
     def save(self) -> None:
         if self.link.election.in_charge:
-            self._recorder.save(self._seq, self._clock.now())
+            self._recorder.save(self._core.seq, self._clock.now())
 
     async def run(self) -> None:
         loop = asyncio.get_running_loop()
@@ -98,6 +95,7 @@ class Cycle:
 
     def receive(self, messages: Sequence[Incoming]) -> None:
         self._intake.receive(messages, self._clock.now())
+        self._empty_intake()
         if self._intake.orders or self._intake.has_news:
             self._called.set()
 
@@ -107,8 +105,11 @@ class Cycle:
 
     def disconnected(self) -> None:
         self._commands = ()
-        self._intake.forget_units()
-        self.controller.resync()
+        self._core.lose_link()
+        self.wake()
+
+    def overwritten(self) -> None:
+        self._core.reports.forget()
         self.wake()
 
     def take_office(self, predecessor: Beat | None, heard_s: float) -> None:
@@ -120,8 +121,8 @@ class Cycle:
     def handover(self) -> dict[str, Any]:
         view = self._view
         if view is None or any(a.kind is AlarmKind.INHIBITED for a in view.status.alarms):
-            return {"seq": self._seq}
-        return {"seq": self._seq, "mode": view.status.state, "load_mw": view.requested_mw}
+            return {"seq": self._core.seq}
+        return {"seq": self._core.seq, "mode": view.status.state, "load_mw": view.requested_mw}
 
     def due_commands(self) -> Iterable[Outgoing]:
         if self._commands and (
@@ -131,9 +132,8 @@ class Cycle:
         commands, self._commands = self._commands, ()
         if not commands:
             return ()
-        self._seq = (self._seq + 1) % SEQ_LIMIT
         try:
-            return list(self._dialect.encode(commands, self._seq, self._stepped))
+            return self._core.encode(commands, self._stepped)
         except Exception as error:
             self._fail(error)
             self.wake()
@@ -149,12 +149,8 @@ class Cycle:
             if self._take_orders(now) or force:
                 self.controller.set_alarm(AlarmKind.STORAGE, self._storage.problem)
                 self.controller.set_alarm(AlarmKind.TABLE, self.tables.problem)
-                inputs = self._intake.freeze(self.link.inhibit)
-                outputs = self.controller.step(inputs, now.control_s)
-                if outputs.unannounced and not cyclic:
-                    # The table is most likely milliseconds away, and brings a step of its own.
-                    outputs = outputs._replace(commands=())
-                self._act(outputs, now)
+                self._act(self._core.step(now, self.link.inhibit, cyclic=cyclic), now)
+            self._empty_intake()
         except Exception as error:
             # If even this fails, the process ends and its will says so.
             self._act(self._fail(error), self._clock.now())
@@ -163,25 +159,18 @@ class Cycle:
 
     def _take_orders(self, now: Now) -> bool:
         """Obey the next order or, in a backlog, all of them. Returns whether any was accepted."""
-        orders = self._intake.orders
-        if not orders:
-            return False
-        behind = len(orders) > BACKLOG_ORDERS or now.control_s - orders[0].arrived_s > BACKLOG_S
-        accepted = False
-        while orders and (behind or not accepted):
-            accepted |= self._obey(orders.popleft(), now.control_s)
-        return accepted
+        obeyed = self._core.obey_next(now.control_s)
+        for order, at_s in obeyed:
+            self._obeyed_s[type(order)] = at_s
+            if isinstance(order, Setpoint):
+                self._asked_s = at_s
+        return bool(obeyed)
 
-    def _obey(self, order: Order, now_s: float) -> bool:
-        if isinstance(order.content, Mode):
-            self.controller.set_mode(order.content)
-        elif refusal := self.controller.offer(order.content, now_s):
-            self._intake.refuse(refusal, now_s)
-            return False
-        else:
-            self._asked_s = order.arrived_s
-        self._obeyed_s[type(order.content)] = order.arrived_s
-        return True
+    def _empty_intake(self) -> None:
+        for reply in self._intake.replies:
+            self.link.publish(reply)
+        self._intake.replies.clear()
+        self._recorder.intake(self._intake, steady_s())
 
     def _inherit(self, predecessor: Beat, silent_s: float) -> None:
         """Take up what it knew and this daemon may have missed, unless later orders came."""
@@ -192,20 +181,20 @@ class Cycle:
             # Its last beat may not show an order from just before it.
             if self._obeyed_s.get(kind, -math.inf) < now_s - silent_s - BACKLOG_S
         ]
-        self._seq = predecessor.seq + SEQ_JUMP
+        self._core.seq = predecessor.seq + SEQ_JUMP
         if Mode in missed and predecessor.mode in (Mode.HOLD, Mode.ADVISORY):
             self.controller.set_mode(predecessor.mode)
         load_mw, standing_mw = predecessor.load_mw, self._view and self._view.requested_mw
         if Setpoint in missed and load_mw is not None and load_mw != standing_mw:
             recent = silent_s < self._handover_within_s
-            taken = recent and self._obey(Order(Setpoint(load_mw), now_s), now_s)
+            taken = recent and not self.controller.obey(Setpoint(load_mw), now_s)
             if not taken and standing_mw is not None:
                 self.controller.set_mode(Mode.HOLD)  # our own setpoint is known to be out of date
 
     def _act(self, outputs: Outputs, now: Now) -> None:
         link, decision = self.link, outputs.decision
         if decision:
-            link.publish_decision(decision)
+            link.publish(self._core.reports.decision(decision))
         asked_s = self._asked_s
         latency_s = None if asked_s is None else self._clock.now().control_s - asked_s
         # Waiting for telemetry or the broker is not the latency of a decision.
@@ -214,11 +203,13 @@ class Cycle:
         self._commands, self._stepped = outputs.commands, now
         if outputs.commands and not self._intake.orders:
             link.session.ask_to_command()
-        link.publish_state(outputs.status, outputs.capability_mw)
+        if link.session.leading:
+            for message in self._core.reports.changes(outputs):
+                link.publish(message)
 
         in_charge = link.election.in_charge
         if in_charge:
-            self._recorder.save_if_due(self._seq, now)
+            self._recorder.save_if_due(self._core.seq, now)
         self._view = view = self.controller.view()
         if decision:
             self._recorder.decision(decision, view, latency_s, now)
@@ -230,5 +221,4 @@ class Cycle:
     def _fail(self, error: Exception) -> Outputs:
         if (fields := self._throttle.admit(type(error).__name__, steady_s())) is not None:
             log.error("error in the control cycle, holding", exc_info=error, **fields)
-        # The message may hold numbers that change with each cycle; the log has it.
-        return self.controller.fail(f"The cycle failed with {type(error).__name__}; see the log.")
+        return self._core.fail(error)

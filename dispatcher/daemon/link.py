@@ -4,21 +4,17 @@ import asyncio
 import os
 import secrets
 import socket
-from collections.abc import Sequence
 from functools import partial
 
 import structlog
 
-from dispatcher.control.outputs import Decision, Status
 from dispatcher.daemon.clock import Clock, steady_s
 from dispatcher.daemon.election import Election
 from dispatcher.daemon.logs import Throttle
-from dispatcher.daemon.reports import Reports
 from dispatcher.daemon.session import Host, Outage, Session
 from dispatcher.errors import InputError
 from dispatcher.links.connection import explain_failure
 from dispatcher.links.dialect import Dialect, Outgoing
-from dispatcher.plant.curves import Interval
 from dispatcher.plant.sections.document import Settings
 
 log = structlog.get_logger()
@@ -32,7 +28,6 @@ class Link:
         instance = f"{socket.gethostname()}:{os.getpid()}:{secrets.token_hex(3)}"
         self.election = Election(instance)
         self._mqtt = settings.mqtt
-        self._reports = Reports(settings.prefix, instance)
         self._new_session = partial(Session, settings, dialect, self.election, clock, host)
         self.session = self._new_session()
         self._problem = "connecting"
@@ -64,15 +59,6 @@ class Link:
 
     def publish(self, message: Outgoing) -> None:
         self.session.publish(message)
-
-    def publish_decision(self, decision: Decision) -> None:
-        self.session.publish(self._reports.decision(decision))
-
-    def publish_state(self, status: Status, capability_mw: Sequence[Interval] | None) -> None:
-        # Status last: a client that has waited for it finds the rest.
-        if capability_mw is not None:
-            self.session.update(self._reports.capability(capability_mw))
-        self.session.update(self._reports.status(status))
 
     def _note(self, error: BaseException) -> None:
         if self._leaving:

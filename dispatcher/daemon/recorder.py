@@ -6,6 +6,7 @@ import structlog
 
 from dispatcher.control.controller import Controller
 from dispatcher.control.outputs import Decision, Status, View
+from dispatcher.daemon.intake import Intake
 from dispatcher.daemon.logs import Throttle
 from dispatcher.daemon.reports import status_json
 from dispatcher.daemon.storage import SavedState, Storage
@@ -28,9 +29,26 @@ class Recorder:
         self._storage = storage
         self._notifier = notifier
         self._throttle = Throttle(burst=30, period_s=10)
+        self._refusal_throttle = Throttle()
         self._told: tuple[str, str] | None = None
         self._saved_revision: int | None = None
         self._saved_s = -math.inf
+
+    def intake(self, intake: Intake, now_s: float) -> None:
+        """Take the counts and refusals out of the intake."""
+        for source in intake.received.elements():
+            self._monitor.received(source)
+        for refusal in intake.refusals:
+            self._monitor.refused(refusal)
+            source, cause, detail, unit_id = refusal
+            fields = self._refusal_throttle.admit((source, cause, unit_id), now_s)
+            if fields is not None:
+                about = {"unit": unit_id} if unit_id else {}
+                log.warning(
+                    f"{source} refused", cause=cause.value, detail=detail, **about, **fields
+                )
+        intake.received.clear()
+        intake.refusals.clear()
 
     def decision(self, decision: Decision, view: View, latency_s: float | None, now: Now) -> None:
         self._monitor.decided(decision, latency_s)

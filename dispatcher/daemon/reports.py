@@ -1,13 +1,11 @@
 """The payloads of `status`, `capability` and `decision`."""
 
 import json
-from collections.abc import Sequence
 from typing import Any
 
 from dispatcher.control.inputs import Mode
-from dispatcher.control.outputs import Decision, Status
+from dispatcher.control.outputs import Decision, Outputs, Status
 from dispatcher.links.dialect import Outgoing
-from dispatcher.plant.curves import Interval
 
 
 def status_json(status: Status) -> dict[str, Any]:
@@ -28,16 +26,29 @@ class Reports:
         self.status_topic = f"{prefix}/status"
         self._prefix = prefix
         self._instance = instance
+        self._told_status: Status | None = None
+        self._told_capability: object = None
 
-    def status(self, status: Status) -> Outgoing:
-        return self._status(status_json(status))
+    def changes(self, outputs: Outputs) -> list[Outgoing]:
+        """The retained messages that differ from those returned before."""
+        messages = []
+        ranges_mw, feedback = capability = outputs.capability_mw, outputs.feedback
+        if ranges_mw is not None and capability != self._told_capability:
+            self._told_capability = capability
+            body = {"ranges_mw": ranges_mw} | (feedback._asdict() if feedback else {})
+            messages.append(Outgoing(f"{self._prefix}/capability", _encode(body), retain=True))
+        # Status last: a client that has waited for it finds the rest.
+        if outputs.status != self._told_status:
+            self._told_status = outputs.status
+            messages.append(self._status(status_json(outputs.status)))
+        return messages
+
+    def forget(self) -> None:
+        """The broker may no longer have what it was told."""
+        self._told_status = self._told_capability = None
 
     def offline(self, reason: str) -> Outgoing:
         return self._status(status_json(Status(Mode.HOLD, reason)) | {"state": "offline"})
-
-    def capability(self, ranges_mw: Sequence[Interval]) -> Outgoing:
-        payload = _encode({"ranges_mw": ranges_mw})
-        return Outgoing(f"{self._prefix}/capability", payload, retain=True)
 
     def decision(self, decision: Decision) -> Outgoing:
         return Outgoing(f"{self._prefix}/decision", _encode(decision.to_json()))

@@ -48,6 +48,8 @@ class Host(Protocol):
 
     def disconnected(self) -> None: ...
 
+    def overwritten(self) -> None: ...
+
     def take_office(self, predecessor: Beat | None, heard_s: float) -> None: ...
 
     def handover(self) -> dict[str, Any]:
@@ -75,7 +77,6 @@ class Session:
         self._options: dict[str, Any] = {}
         self._channels: dict[str, Channel] = {}
         self._farewells: list[tuple[Channel, Outgoing]] = []
-        self._retained: dict[str, Outgoing] = {}
         self._dialect_will: Outgoing | None = None
         self._in_office = False
         self._beats_sent = self._beats_heard = 0
@@ -126,12 +127,6 @@ class Session:
         """Send a message now if this daemon leads, and otherwise never."""
         if self.leading:
             self._channels["command"].send(message)
-
-    def update(self, message: Outgoing) -> None:
-        """Publish a retained message unless the broker has it already."""
-        if self.leading and self._retained.get(message.topic) != message:
-            self._retained[message.topic] = message
-            self.publish(message)
 
     def ask_to_command(self) -> None:
         if self.leading and self._beats_heard == self._beats_sent:
@@ -281,5 +276,4 @@ class Session:
         self._election.hear_status(instance, online)
         # A predecessor's will, or one of our own, can be published after our status.
         if self.leading and not (online and instance == self._election.instance):
-            self._retained.clear()
-            self._host.wake()
+            self._host.overwritten()

@@ -5,7 +5,6 @@ lacks, so a table that is no longer wanted is never built.
 """
 
 import asyncio
-from collections import OrderedDict
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -14,6 +13,7 @@ import structlog
 
 from dispatcher.control.targets.policies.base import Planner
 from dispatcher.control.targets.policies.registry import make_planner
+from dispatcher.daemon.cache import MAX_TABLES, PlannerCache
 from dispatcher.daemon.clock import steady_s
 from dispatcher.optimize.store import load_or_sweep
 from dispatcher.optimize.sweep import sweep
@@ -22,9 +22,6 @@ from dispatcher.plant.sections.document import Settings
 
 log = structlog.get_logger()
 
-MAX_TABLES = 32
-MAX_BYTES = 200_000_000
-MIN_TABLES = 3  # one step may need this many; evicting them would rebuild for ever
 RETRY_S = 60.0
 
 
@@ -43,15 +40,14 @@ class Tables:
     def __init__(self, settings: Settings, on_done: Callable[[], None]) -> None:
         self._settings = settings
         self._on_done = on_done
-        self._planners: OrderedDict[Plant, Planner] = OrderedDict()
+        self.cache = PlannerCache()
         self._failures: dict[Plant, _Failure] = {}
         self._stopped = False
         self.building = False
         self.fraction = 0.0  # of the sweep under way
 
     def __call__(self, plant: Plant) -> Planner | None:
-        if planner := self._planners.get(plant):
-            self._planners.move_to_end(plant)
+        if planner := self.cache.get(plant):
             return planner
         failure = self._failures.get(plant)
         if not self.building and (failure is None or steady_s() - failure.at_s >= RETRY_S):
@@ -70,13 +66,6 @@ class Tables:
         """Why a table that was wanted lately could not be built."""
         lately_s = steady_s() - 3 * RETRY_S
         return next((text for text, at_s in self._failures.values() if at_s > lately_s), None)
-
-    @property
-    def nbytes(self) -> int:
-        return sum(planner.table.nbytes for planner in self._planners.values())
-
-    def __len__(self) -> int:
-        return len(self._planners)
 
     def _start(self, plant: Plant, *, stored: bool) -> asyncio.Future[Planner]:
         self.building, self.fraction = True, 0.0
@@ -100,9 +89,7 @@ class Tables:
         self.building = False
         self._failures.pop(plant, None)
         if not build.cancelled() and build.exception() is None:
-            self._planners[plant] = build.result()
-        while len(self) > MAX_TABLES or (len(self) > MIN_TABLES and self.nbytes > MAX_BYTES):
-            self._planners.popitem(last=False)
+            self.cache.keep(plant, build.result())
 
     def _report(self, plant: Plant, build: asyncio.Future[Planner]) -> None:
         if self._stopped:

@@ -65,7 +65,7 @@ def test_nothing_waits_for_the_cycle(site, monkeypatch):
 
 
 def test_each_setpoint_of_a_burst_gets_its_decision(site, monkeypatch):
-    monkeypatch.setattr("dispatcher.daemon.cycle.BACKLOG_S", 60)  # the machine may be slow
+    monkeypatch.setattr("dispatcher.daemon.core.BACKLOG_S", 60)  # the machine may be slow
     wire, daemon = site.dispatching()
     since = wire.mark()
     for number in range(40):
@@ -78,7 +78,7 @@ def test_each_setpoint_of_a_burst_gets_its_decision(site, monkeypatch):
 
 
 def test_a_backlog_shares_one_decision_and_the_newest_good_setpoint_wins(one_site, monkeypatch):
-    monkeypatch.setattr("dispatcher.daemon.cycle.BACKLOG_ORDERS", 2)
+    monkeypatch.setattr("dispatcher.daemon.core.BACKLOG_ORDERS", 2)
     wire, daemon = one_site.dispatching()
     step = daemon.daemon.controller.step
     daemon.daemon.controller.step = lambda *args: time.sleep(0.05) or step(*args)

@@ -25,7 +25,7 @@ def raising(error):
     return fail
 
 
-@pytest.mark.parametrize("part", ["step", "offer", "encode"])
+@pytest.mark.parametrize("part", ["step", "obey", "encode"])
 def test_an_error_holds_the_plant_until_the_mode_is_set_again(one_site, monkeypatch, part):
     wire, daemon = one_site.dispatching()
     with monkeypatch.context() as patch:

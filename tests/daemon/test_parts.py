@@ -58,11 +58,12 @@ async def test_the_table_cache_is_bounded_and_has_no_queue(geheyan_path, monkeyp
     built = asyncio.Event()
     cache = tables.Tables(file.settings, built.set)
     first = await cache.prepare(plants[0])
-    monkeypatch.setattr(tables, bound, 4 if bound == "MAX_TABLES" else 4 * first.table.nbytes)
+    limit = 4 if bound == "MAX_TABLES" else 4 * first.table.nbytes
+    monkeypatch.setattr(f"dispatcher.daemon.cache.{bound}", limit)
 
     assert [cache(plant) for plant in plants[1:]] == [None] * 9
     await built.wait()
-    assert len(cache) == 2 and not cache.building
+    assert len(cache.cache) == 2 and not cache.building
 
     for plant in plants[2:]:
         built.clear()
@@ -70,7 +71,7 @@ async def test_the_table_cache_is_bounded_and_has_no_queue(geheyan_path, monkeyp
         assert cache(plant) is None
         await built.wait()
         assert cache(plant).table.plant == plant
-    assert len(cache) == 4
+    assert len(cache.cache) == 4
 
 
 def test_the_throttle_says_how_many_lines_it_held_back():
