@@ -1,9 +1,12 @@
 PYTHON ?= $(shell command -v python3.11 || echo python3)
 BIN := .venv/bin
 
-.PHONY: demo test lint docs install
+PIP := pip install --quiet --disable-pip-version-check
+NPM_PEERS := tests/bridge/peers $(patsubst %/package.json,%,$(wildcard tests/links/*/*/package.json))
 
-demo: install
+.PHONY: demo test lint docs install npm-peers
+
+demo: .venv/demo-installed
 	$(BIN)/dispatcher-sim demo $(ARGS)
 
 test: install .venv-peer/installed
@@ -20,13 +23,25 @@ docs: install
 
 install: .venv/installed
 
+.venv/demo-installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/$(PIP) -c constraints.txt -e '.[demo]'
+	touch $@
+
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[demo,milp,dev]'
-	touch $@
+	$(BIN)/$(PIP) -c constraints.txt -e '.[demo,milp,modbus,opcua,dev]'
+	touch .venv/demo-installed $@
 
 # The independent Sparkplug peer needs an older MQTT client, so it lives apart.
 .venv-peer/installed: tests/links/peer-requirements.txt
 	$(PYTHON) -m venv .venv-peer
-	.venv-peer/bin/pip install --quiet --disable-pip-version-check -r $<
+	.venv-peer/bin/$(PIP) -r $<
+	touch $@
+
+# Peers that share no code with us. They need Node.js, and their tests skip without them.
+npm-peers: $(NPM_PEERS:%=%/node_modules/installed)
+
+%/node_modules/installed: %/package.json
+	cd $* && npm install --no-package-lock --ignore-scripts --omit=optional --no-audit --no-fund
 	touch $@

@@ -6,7 +6,7 @@ COPY config config
 COPY dispatcher dispatcher
 COPY simulators simulators
 RUN python -m venv /opt/dispatcher \
-    && /opt/dispatcher/bin/pip install --no-cache-dir -c constraints.txt .
+    && /opt/dispatcher/bin/pip install --no-cache-dir -c constraints.txt '.[modbus,opcua]'
 
 FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin dispatcher \

@@ -23,7 +23,8 @@ services:
     <<: *confined
     image: eclipse-mosquitto:2.0.22
     user: "1883:1883"
-    ports: ["127.0.0.1:1883:1883"]
+    # Not 1883: the package that make-secrets.sh needs starts a broker of its own there.
+    ports: ["127.0.0.1:11883:1883"]
     volumes:
       - ./mosquitto/container.conf:/mosquitto/config/mosquitto.conf:ro
       - ./mosquitto/dispatcher.conf:/etc/mosquitto/conf.d/dispatcher.conf:ro

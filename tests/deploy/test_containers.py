@@ -63,6 +63,12 @@ def test_the_services_find_each_other_and_their_files():
     assert mounted("grafana", f"{provider['options']['path']}/dispatcher.json").is_file()
 
 
+def test_the_broker_leaves_the_usual_port_to_the_one_that_debian_starts():
+    (published,) = SERVICES["mosquitto"]["ports"]
+    _, outside, inside = published.split(":")
+    assert outside != inside == "1883"
+
+
 def test_the_image_is_not_root_and_copies_only_what_the_context_holds():
     assert re.findall(r"^USER (\d+)", DOCKERFILE, re.M) == ["10001"]
     allowed = re.findall(r"^!(.*)", (DEPLOY / "Dockerfile.dockerignore").read_text(), re.M)

@@ -12,6 +12,7 @@ import aiomqtt
 import pytest
 import yaml
 
+from dispatcher.links.tags.values import MAX_MESSAGE_BYTES
 from tests.support.brokers import DaemonProcess, Mosquitto, Process, wait_until
 from tests.support.commands import require_tool
 from tests.support.prometheus import DEPLOY
@@ -20,17 +21,20 @@ PREFIX = "hydro/geheyan"
 UNITS = ("u1", "u2", "u3", "u4")
 TELEMETRY = {f"units/{unit}/telemetry" for unit in UNITS}
 COMMANDS = {f"units/{unit}/setpoint" for unit in UNITS}
-SIGNALS = {"head", "frequency"}
-INPUTS = TELEMETRY | SIGNALS | {"load/setpoint", "mode/set"}
+SIGNALS = {"head", "frequency", "meter", "forebay", "tailwater"}
+LOADS = {"load/setpoint", "load/repeat", "load/schedule"}
+SWITCHES = {"mode/set", "source/set"} | {f"units/{unit}/reset" for unit in UNITS}
+INPUTS = TELEMETRY | SIGNALS | LOADS | SWITCHES
 REPORTS = {"decision", "capability", "status"}
-TOPICS = INPUTS | COMMANDS | REPORTS | {"lease"}
+TOPICS = INPUTS | COMMANDS | REPORTS | {"lease", "bridge"}
 
 # role: (may write, may read)
 RIGHTS = {
     "dispatcher": (COMMANDS | REPORTS | {"lease"}, INPUTS | {"status", "lease"}),
-    "load": ({"load/setpoint"}, REPORTS),
-    "operator": ({"mode/set"}, TOPICS),
+    "load": (LOADS, REPORTS),
+    "operator": (SWITCHES, TOPICS),
     "instruments": (SIGNALS, set()),
+    "bridge": (TELEMETRY | SIGNALS | {"bridge"}, COMMANDS | {"capability", "status", "bridge"}),
     "simulator": (TELEMETRY | SIGNALS, COMMANDS),
 } | {unit: ({f"units/{unit}/telemetry"}, {f"units/{unit}/setpoint", "status"}) for unit in UNITS}
 
@@ -115,6 +119,14 @@ async def test_each_role_has_its_rights_and_no_others(deploy, broker):
         for reader, (_, reads) in RIGHTS.items()
         for topic in writes & reads
     }
+
+
+async def test_the_largest_message_that_the_daemon_reads_gets_through(deploy, broker):
+    login = {"username": "geheyan-operator", "password": passwords(deploy)["geheyan-operator"]}
+    async with aiomqtt.Client(broker.host, broker.port, timeout=60, **login) as client:
+        await client.subscribe(f"{PREFIX}/mode/set")
+        await client.publish(f"{PREFIX}/mode/set", bytes(MAX_MESSAGE_BYTES), qos=1)
+        assert len((await anext(client.messages)).payload) == MAX_MESSAGE_BYTES
 
 
 def test_the_services_of_the_compose_file_dispatch_under_the_acl(deploy, broker, geheyan_path):

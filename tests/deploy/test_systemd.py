@@ -7,11 +7,11 @@ from tests.support.commands import require_tool
 from tests.support.prometheus import DEPLOY
 
 
-@pytest.fixture
-def unit(tmp_path):
+@pytest.fixture(params=["dispatcher", "dispatcher-bridge"])
+def unit(tmp_path, request):
     """The shipped unit. systemd wants its program to exist, so that one path is replaced."""
-    text = (DEPLOY / "systemd/dispatcher@.service").read_text()
-    path = tmp_path / "dispatcher@geheyan.service"
+    text = (DEPLOY / f"systemd/{request.param}@.service").read_text()
+    path = tmp_path / f"{request.param}@geheyan.service"
     path.write_text(text.replace("/opt/dispatcher/current/bin/dispatcher", sys.executable))
     return path
 
