@@ -30,6 +30,7 @@ class Load(NamedTuple):
     load_mw: float  # of a discharge, an estimate
     request_id: str | None = None
     discharge_m3s: float | None = None
+    scheduled: bool = False
 
 
 class Live(NamedTuple):

@@ -44,6 +44,11 @@ class Licence:
             self._changes = coming if any(turn[1] != self._limits for turn in coming) else []
         return self._limits
 
+    def until_s(self, wall_s: float) -> float:
+        """The limits in force at a time hold at least until this one."""
+        self.limits(wall_s)
+        return self._span_s[1]
+
     def window_m3s(self, wall_s: float, lead_s: float = 0.0) -> Interval:
         """The discharges that keep the limits now, and can reach those to come in time.
 

@@ -81,28 +81,24 @@ def advance(
 ) -> tuple[Standing, Demand | None, tuple[Alarm, ...]]:
     """The load for this step, or None if there is nothing to act on."""
     standing = _watch(file, standing, facts)
-    source = standing.source
-    scheduled_mw = None
-    if source is LoadSource.SCHEDULE or (standing.live.lost and file.settings.schedule.fallback):
-        scheduled_mw = standing.timetable.load_mw(facts.wall_s)
-        if scheduled_mw is not None:
-            source = LoadSource.SCHEDULE
+    source, scheduled_mw = _source(file, standing, facts.wall_s)
     following = source if facts.commanding else None
     if following is not standing.following:
         standing = _hand_over(file, standing, following, facts)
 
     live, load = standing.live, standing.load
     if scheduled_mw is not None:
-        load = Load(scheduled_mw)
+        load = Load(scheduled_mw, None, None, True)
     elif source is LoadSource.SETPOINT and live.load is not None and not live.unchecked:
         load = live.load
     if load != standing.load:
         standing = _take_up(file, standing, load, facts.now_s)
 
-    if standing.source is LoadSource.SCHEDULE:
-        alarms: tuple[Alarm, ...] = (_NO_SCHEDULE,) if scheduled_mw is None else ()
-    else:
-        alarms = live.alarms if scheduled_mw is None else (*live.alarms, _FALLEN_BACK)
+    alarms = live.alarms if standing.source is LoadSource.SETPOINT else ()
+    if source is LoadSource.SCHEDULE and scheduled_mw is None:
+        alarms += (_NO_SCHEDULE,)
+    elif source is not standing.source:
+        alarms += (_FALLEN_BACK,)
     if load is None:
         return standing, None, alarms
     standing = _anchor(file, standing, facts)
@@ -161,6 +157,17 @@ def _watch(file: PlantFile, standing: Standing, facts: Facts) -> Standing:
         if facts.now_s - max(live.heard_s, standing.listening_s) > timeout_s:
             live = live._replace(lost=f"No good setpoint has come for {timeout_s:g} s.")
     return standing if live is standing.live else standing._replace(live=live)
+
+
+def _source(file: PlantFile, standing: Standing, wall_s: float) -> tuple[LoadSource, float | None]:
+    """The source in use and, if that is the schedule, what it says."""
+    if standing.source is LoadSource.SCHEDULE:
+        return standing.source, standing.timetable.load_mw(wall_s)
+    if standing.live.lost and file.settings.schedule.fallback:
+        scheduled_mw = standing.timetable.load_mw(wall_s)
+        if scheduled_mw is not None or (standing.load and standing.load.scheduled):
+            return LoadSource.SCHEDULE, scheduled_mw
+    return standing.source, None
 
 
 def _hand_over(
