@@ -1,8 +1,8 @@
 """Fits a five-unit plant on 2013 and tests it on 2014: python -m benchmarks.fit_quebec DATA
 
 DATA holds logs/quebec5_2013.csv and logs/quebec5_2014.csv. Discharge is predicted through the
-written plant file, for every hour in which a unit made power. None is left out: beyond the fitted
-heads the nearest curve holds, and beyond the fitted powers its end piece extends.
+written plant file, for every hour in which a unit made power. An hour is outside if its head or
+its power lies beyond those seen in 2013. The baseline is a quadratic in power and head.
 """
 
 import json
@@ -17,6 +17,7 @@ from dispatcher.history.read import read_log
 from dispatcher.plant.file import read_plant_file
 
 TARGET_PERCENT = 1.2
+TARGET_OUTSIDE_PERCENT = 2.48  # half of the error when the nearest curve seen simply holds
 
 
 def dispatcher(*args):
@@ -25,33 +26,44 @@ def dispatcher(*args):
     return sys.exit(done.stderr) if done.returncode else json.loads(done.stdout)
 
 
-def errors_percent(file, history, index):
-    """One unit's error in each running hour, and whether that hour is inside the fitted range."""
-    running = history.units_mw[:, index] > 0
-    columns = (history.units_mw[:, index], history.head_m, history.discharge_m3s[:, index])
-    errors, inside = [], []
-    for power_mw, head_m, flow_m3s in np.column_stack(columns)[running]:
-        nearest_m = float(np.clip(head_m, *file.head_range_m))
-        unit = file.designs[index].at(nearest_m)
-        errors.append(100 * abs(float(unit.discharge_m3s(power_mw)) / flow_m3s - 1))
-        inside.append(nearest_m == head_m and unit.min_mw <= power_mw <= unit.max_mw)
-    return np.array(errors), np.array(inside)
+def running(history, index):
+    """Power, head and discharge in the hours in which a unit made power."""
+    rows = history.units_mw[:, index] > 0
+    return history.units_mw[rows, index], history.head_m[rows], history.discharge_m3s[rows, index]
 
 
-def report_errors(file, history, fit):
-    print(
-        "| unit | held out, 2013 | hours, 2014 | error, 2014 | hours beyond range | error there |"
-    )
-    means = []
-    for index, (name, unit) in enumerate(fit["units"].items()):
-        errors, inside = errors_percent(file, history, index)
-        means.append(errors.mean())
-        print(
-            f"| {name} | {unit['held_out']['mean_error_percent']:.2f}% | {len(errors):,} | "
-            f"{errors.mean():.2f}% | {(~inside).sum():,} | {errors[~inside].mean():.2f}% |"
+def quadratic(power_mw, head_m):
+    return np.column_stack([power_mw**p * head_m**h for p in range(3) for h in range(3 - p)])
+
+
+def measure(design, seen_m, known, later):
+    """One unit's hours outside, then its errors and the baseline's: overall, inside, outside."""
+    power_mw, head_m, flow_m3s = later
+    units = [design.at(each_m) for each_m in head_m]
+    fitted_m3s = np.array([u.discharge_m3s(mw) for u, mw in zip(units, power_mw, strict=True)])
+    inside = np.array([u.allows(mw) for u, mw in zip(units, power_mw, strict=True)])
+    inside &= (head_m >= seen_m[0]) & (head_m <= seen_m[1])
+    plain_m3s = quadratic(power_mw, head_m) @ np.linalg.lstsq(quadratic(*known[:2]), known[2])[0]
+    errors = [100 * np.abs(m3s / flow_m3s - 1) for m3s in (fitted_m3s, plain_m3s)]
+    parts = (slice(None), inside, ~inside)
+    return [100 * np.mean(~inside), *(error[rows].mean() for error in errors for rows in parts)]
+
+
+def report_errors(file, fit, first, second):
+    print("| unit | held out | hours outside | all | inside | outside | the baseline's three |")
+    rows = {
+        name: [
+            unit["held_out"]["mean_error_percent"],
+            *measure(design, fit["head_range_m"], running(first, index), running(second, index)),
+        ]
+        for index, ((name, unit), design) in enumerate(
+            zip(fit["units"].items(), file.designs, strict=True)
         )
-    print(f"| mean | {fit['held_out_error_percent']:.2f}% | | {np.mean(means):.2f}% | | |")
-    return np.mean(means)
+    }
+    rows["mean"] = np.mean(list(rows.values()), axis=0)
+    for name, row in rows.items():
+        print(f"| {name} |", *(f"{percent:.2f}% |" for percent in row))
+    return rows["mean"][2], rows["mean"][4]
 
 
 def report_replay(replay, history):
@@ -80,10 +92,12 @@ def main(data):
     with tempfile.TemporaryDirectory() as folder:
         plant = Path(folder, "quebec.toml")
         fit = dispatcher("fit", first, "--output", plant)
-        error_percent = report_errors(read_plant_file(plant), history, fit)
+        overall, outside = report_errors(
+            read_plant_file(plant), fit, read_log(first, discharge=True), history
+        )
         report_replay(dispatcher("replay", plant, second), history)
-    if not error_percent <= TARGET_PERCENT:
-        sys.exit(f"the error is above the target of {TARGET_PERCENT}%")
+    if not (overall <= TARGET_PERCENT and outside <= TARGET_OUTSIDE_PERCENT):
+        sys.exit(f"the targets are {TARGET_PERCENT}% overall and {TARGET_OUTSIDE_PERCENT}% outside")
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from dispatcher.cli.common import JsonOption, print_json, print_table, progress
 from dispatcher.cli.log_options import with_log_options
 from dispatcher.errors import InputError
 from dispatcher.files import atomic_write
+from dispatcher.fit.extension import HEAD_REACH
 from dispatcher.fit.plant import BLOCKS, PlantFit, UnitFit, fit_plant
 from dispatcher.fit.plant_text import plant_text
 from dispatcher.history.options import LogOptions
@@ -113,7 +114,8 @@ def _show(fit: PlantFit) -> None:
             f"{outside:,} readings beyond that fit's range included."
         )
     if fit.head_range_m:
-        print("The curves cover heads of {:g} to {:g} m.".format(*fit.head_range_m))
+        seen = "The log shows heads of {:g} to {:g} m.".format(*fit.head_range_m)
+        print(f"{seen} The curves reach {HEAD_REACH:.0%} further, by the affinity laws.")
     print(
         "Limits are the outputs seen, not ratings. Avoided ranges are comments in the file, for "
         "you to confirm as zones. The log does not show which units were available."

@@ -3,14 +3,16 @@
 import json
 import math
 import textwrap
+from itertools import compress
 
+from dispatcher.fit.extension import HEAD_REACH
 from dispatcher.fit.plant import PlantFit, UnitFit
 
 _CAUTION = (
     "A log shows where units ran, not where they may run, nor which were available. Before "
     "going to auto, check each unit's limits against its nameplate, and set its zones and its "
     'ramp rate. Points marked "unseen" have few or no rows around them: they follow from '
-    "neighbouring powers and heads."
+    "neighbouring powers and heads, and from the physics of turbines."
 )
 
 
@@ -49,7 +51,7 @@ def _head(fit: PlantFit) -> list[str]:
     step_m = max(factor * decade_m for factor in (1, 2, 5) if factor * decade_m <= wanted_m * 1.001)
     return [
         "",
-        f"[head]  # fitted from {low_m:g} to {high_m:g} m; beyond, the nearest curve holds",
+        f"[head]  # the log shows {low_m:g} to {high_m:g} m; curves reach {HEAD_REACH:.0%} further",
         f"nominal_m = {min(max(round(fit.head_m, 2), low_m), high_m)}  # the log's median",
         f"step_m = {max(step_m, 0.001):g}",
     ]
@@ -86,12 +88,17 @@ def _curves(unit: UnitFit) -> list[str]:
     if unit.held_out:
         basis += f" Mean error on held-out rows: {unit.held_out.mean_error_percent:.2f}%."
     lines = ["", *_comment(basis), f"[{table}]"]
-    for head_m, points, seen in zip(surface.heads_m, surface.curves, surface.seen, strict=True):
+    seen = {
+        (head_m, point)
+        for head_m, points, marks in zip(surface.heads_m, surface.curves, surface.seen, strict=True)
+        for point in compress(points, marks)
+    }
+    for head_m, points in surface.extended.items():
         if len(surface.heads_m) > 1:
             lines += ["", f"[[{table}.heads]]", f"head_m = {head_m}"]
         lines.append("points = [  # [MW, m3/s]")
-        for (mw, m3s), known in zip(points, seen, strict=True):
-            lines.append(f"  [{mw}, {m3s}]," + ("" if known else "  # unseen"))
+        for mw, m3s in points:
+            lines.append(f"  [{mw}, {m3s}]," + "  # unseen" * ((head_m, (mw, m3s)) not in seen))
         lines.append("]")
     return lines
 

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from dispatcher.fit.extension import extend
 from dispatcher.fit.spline import Mask, regress, rising
 from dispatcher.history.model import Floats
 from dispatcher.plant.curves import Interval, PointCurve, Points
@@ -46,12 +48,17 @@ class Surface:
     def range_mw(self) -> Interval:
         return self.curves[0][0][0], max(points[-1][0] for points in self.curves)
 
+    @cached_property
+    def extended(self) -> dict[float, Points]:
+        """The curves that the plant file gets, by head."""
+        return extend(self.heads_m, self.curves)
+
     def predict(self, power_mw: Floats, head_m: Floats) -> Floats:
         """As the plant file does: the end pieces extend, and beyond the last head it holds."""
-        flow_m3s = np.zeros(len(power_mw))
-        for share, points in zip(np.eye(len(self.curves)), self.curves, strict=True):
+        flow_m3s, heads_m = np.zeros(len(power_mw)), list(self.extended)
+        for share, points in zip(np.eye(len(heads_m)), self.extended.values(), strict=True):
             at_head_m3s = PointCurve(points).evaluate(power_mw, 0, ())
-            flow_m3s += np.interp(head_m, self.heads_m, share) * at_head_m3s
+            flow_m3s += np.interp(head_m, heads_m, share) * at_head_m3s
         return flow_m3s
 
     def covers(self, power_mw: Floats, head_m: Floats) -> Mask:

@@ -60,7 +60,7 @@ def test_curves_are_recovered_at_every_head(hilly):
 
 def test_limits_stay_within_what_was_seen(hilly):
     file = as_file(hilly)
-    assert file.head_range_m == pytest.approx((92, 108), abs=0.05)
+    assert hilly.head_range_m == pytest.approx((92, 108), abs=0.05)
     control = file.settings.control
     assert (control.mode, control.settle_s, control.on_change_timeout_s) == ("advisory", 600, 75)
     for head_m in (93, 100, 107):
@@ -71,10 +71,34 @@ def test_limits_stay_within_what_was_seen(hilly):
     assert [unit.zones_mw for unit in hilly.units] == [(), ()]
 
 
+def test_curves_follow_the_hill_to_heads_never_seen_and_the_limits_do_not(hilly):
+    file = as_file(hilly)
+    for head_m, nearest_m in ((80, 92), (86, 92), (115, 108), (124, 108)):
+        unit, nearest = (file.designs[0].at(each_m) for each_m in (head_m, nearest_m))
+        power_mw = np.linspace(32, 88, 30) * (head_m / nearest_m) ** 1.5
+        true_m3s = francis_m3s(power_mw, head_m)
+        assert unit.discharge_m3s(power_mw) == pytest.approx(true_m3s, rel=0.012)
+        assert nearest.discharge_m3s(power_mw) != pytest.approx(true_m3s, rel=0.04)
+        assert (unit.min_mw, unit.max_mw) == pytest.approx(
+            (nearest.min_mw, nearest.max_mw), abs=0.1
+        )
+
+
+@pytest.mark.parametrize("seen_mw", [(180, 280), (240, 280)])
+def test_curves_follow_geheyan_to_powers_never_seen(geheyan, seen_mw):
+    rng, true = np.random.default_rng(6), geheyan.units[0]
+    power_mw = rng.uniform(*seen_mw, 1000)
+    flow_m3s = spoiled(rng, true.discharge_m3s(power_mw), 0.01, 0)
+    unit = as_file(fit_plant(history([power_mw], [flow_m3s]))).plant().units[0]
+    assert (unit.min_mw, unit.max_mw) == pytest.approx(seen_mw, abs=0.5)
+    assert unit.discharge_m3s([180, 300]) == pytest.approx([199, 304], rel=0.02)
+    assert unit.discharge_m3s(80) == pytest.approx(108.5, rel=0.06)
+
+
 def test_the_error_reported_is_that_of_the_file(hilly):
     file, surface = as_file(hilly), hilly.units[0].surface
     power_mw = np.linspace(5, 130, 40)
-    for head_m in (92.5, 101.3):
+    for head_m in (83, 92.5, 101.3, 120):
         written = file.plant(head_m).units[0].discharge_m3s(power_mw)
         assert surface.predict(power_mw, 0 * power_mw + head_m) == pytest.approx(written)
 
@@ -128,7 +152,9 @@ def test_points_without_rows_are_marked():
     power_mw = np.where(rng.random(500) < 0.5, rng.uniform(20, 40, 500), rng.uniform(80, 100, 500))
     text = plant_text(fit_plant(history([power_mw], [power_mw + 9])), "test", "a log")
     unseen_mw = [float(line.split(",")[0][3:]) for line in text.splitlines() if "# unseen" in line]
-    assert 40 < min(unseen_mw) < 47 and 73 < max(unseen_mw) < 80
+    no_load_mw, *gap_mw, overload_mw = unseen_mw
+    assert no_load_mw == 0 and overload_mw > 100
+    assert 40 < min(gap_mw) < 47 and 73 < max(gap_mw) < 80
 
 
 def test_a_short_test_sheet_is_enough():
