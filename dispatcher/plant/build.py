@@ -9,10 +9,11 @@ import numpy as np
 from dispatcher.errors import InputError
 from dispatcher.plant.curves import Curve, PointCurve, PolynomialCurve
 from dispatcher.plant.heads import Limits, UnitDesign
+from dispatcher.plant.model import Duty
 from dispatcher.plant.problems import KeyProblem, suggest
 from dispatcher.plant.sections.document import Settings
 from dispatcher.plant.sections.physical import CurveSection, CurveSource
-from dispatcher.plant.sections.units import UnitAtHead, UnitSection
+from dispatcher.plant.sections.units import UnitAtHead, UnitSection, duties
 
 CurvesByHead = tuple[tuple[float, Curve], ...]
 
@@ -20,6 +21,7 @@ CurvesByHead = tuple[tuple[float, Curve], ...]
 def build_designs(settings: Settings) -> tuple[UnitDesign, ...]:
     curves = {name: _curves(f"curves.{name}", entry) for name, entry in settings.curves.items()}
     designs: dict[str, UnitDesign] = {}
+    own = duties(settings.units, settings.policy)
     for index, unit in enumerate(settings.units):
         key = f"units[{index}]"
         if unit.id in designs:
@@ -27,7 +29,7 @@ def build_designs(settings: Settings) -> tuple[UnitDesign, ...]:
         if unit.curve not in curves:
             fix = suggest(unit.curve, list(curves))
             raise KeyProblem(f"{key}.curve", f"there is no [curves.{unit.curve}]; {fix}")
-        designs[unit.id] = _design(key, unit, curves[unit.curve])
+        designs[unit.id] = _design(key, unit, curves[unit.curve], own[index])
         _check_runnable(key, designs[unit.id])
     return tuple(designs.values())
 
@@ -82,7 +84,7 @@ def _point_curve(key: str, points: Sequence[Sequence[float]], section: CurveSect
     return PointCurve(tuple((float(mw), float(q)) for mw, q in points), section.interpolation)
 
 
-def _design(key: str, unit: UnitSection, curves: CurvesByHead) -> UnitDesign:
+def _design(key: str, unit: UnitSection, curves: CurvesByHead, duty: Duty) -> UnitDesign:
     entries = {f"{key}.heads[{index}]": entry for index, entry in enumerate(unit.heads)}
     limits = {
         entry.head_m: _limits(entry_key, entry, unit, curves)
@@ -92,7 +94,7 @@ def _design(key: str, unit: UnitSection, curves: CurvesByHead) -> UnitDesign:
         problem = "zones are interpolated between heads; give the same number of zones at each"
         raise KeyProblem(f"{key}.heads", problem)
     return UnitDesign(
-        unit.id, curves, tuple(sorted(limits.items())), unit.must_run, unit.in_service
+        unit.id, curves, tuple(sorted(limits.items())), unit.must_run, unit.in_service, duty
     )
 
 

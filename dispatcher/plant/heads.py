@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from dispatcher.plant.curves import BlendedCurve, Curve, Interval, blend
-from dispatcher.plant.model import Unit
+from dispatcher.plant.model import NO_DUTY, Duty, Unit
 
 
 class Limits(NamedTuple):
@@ -24,6 +24,7 @@ class UnitDesign:
     limits: tuple[tuple[float, Limits], ...]
     must_run: bool
     in_service: bool
+    duty: Duty = NO_DUTY
 
     @property
     def heads_m(self) -> list[float]:
@@ -48,6 +49,7 @@ class UnitDesign:
             zones_mw=_merged(zones_mw),
             must_run=self.must_run,
             available=self.in_service,
+            duty=self.duty,
         )
 
     def _curve(self, head_m: float) -> Curve:
