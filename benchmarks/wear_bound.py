@@ -11,8 +11,9 @@ import sys
 
 import numpy as np
 
-from dispatcher.control.targets.policies.menu import Menu
-from dispatcher.control.targets.policies.patterns import Patterns, level_of, wear_m3
+from dispatcher.control.targets.policies.candidates import Candidates
+from dispatcher.control.targets.policies.patterns import Patterns, level_of
+from dispatcher.control.targets.policies.prices import Prices
 from dispatcher.control.targets.policies.splitter import Splitter
 from dispatcher.history.read import read_log
 from dispatcher.optimize.grid import twins
@@ -26,13 +27,14 @@ def main(log_path: str) -> None:
     file, history = read_plant_file(example_path()), read_log(log_path)
     policy, table = file.settings.policy, sweep(file.plant(step_mw=1))
     splitter = Splitter(table, 0)
-    space = Patterns(twins(table.plant), splitter.bands.levels)
-    menu = Menu(space.all(), space, splitter, policy, 1)
+    space = Patterns(twins(table.plant), splitter.bands.levels, table.plant.turns)
+    prices = Prices.of(table.plant, policy)
+    candidates = Candidates(space.all(), space, splitter, prices, 1)
     hold_s, totals = history.duration_s[0], np.arange(1201)
-    served, water_m3s = menu.serve(totals)
+    served, water_m3s = candidates.serve(totals)
     water_m3s[np.abs(served - totals) > np.abs(served - totals).min(axis=0)] = 1e9
     loss_m3 = (water_m3s - water_m3s.min(axis=0)).T * hold_s
-    prices_m3 = wear_m3(menu.levels[:, None], menu.levels, policy)
+    prices_m3 = prices.between(candidates.levels[:, None], candidates.levels)
 
     angle = 2 * np.pi * history.time_s / 86_400
     basis = np.column_stack((np.ones(len(angle)), np.sin(angle), np.cos(angle)))
@@ -54,7 +56,7 @@ def main(log_path: str) -> None:
         best_m3[now] = (held[:, None, :] + prices_m3).min(axis=2)
 
     result = replay(file, history, ["wear", "hindsight"], 1)
-    place = menu.places[space.merge(list(map(level_of, table.plant.units, result.start_mw)))]
+    place = candidates.places[space.merge(list(map(level_of, table.plant.units, result.start_mw)))]
     cost_m3 = 0.0
     for row, total in enumerate(history.load_mw.round().astype(int)):
         new = int((prices_m3[place] + held_m3[row % day, total]).argmin())

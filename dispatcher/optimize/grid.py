@@ -44,7 +44,7 @@ class UnitGrid:
 class Grid:
     units: tuple[UnitGrid, ...]
     quantum: float  # every cost is a whole multiple of this
-    dust: float  # costs this close are the same to a search
+    negligible: float  # costs this close are the same to a search
 
     @cached_property
     def rounding(self) -> float:
@@ -54,7 +54,7 @@ class Grid:
     @cached_property
     def tie(self) -> float:
         """A split is optimal if its total is within this of the least."""
-        return max(TIE, 2 * self.rounding) + self.dust
+        return max(TIE, 2 * self.rounding) + self.negligible
 
 
 def to_mw(steps: int, step_mw: float) -> float:
@@ -100,13 +100,13 @@ def discretize(plant: Plant) -> Grid:
     raw = {unit: _raw_costs(unit, plant.step_mw) for unit in set(units)}
     most = sum(float(raw[unit][np.isfinite(raw[unit])].max()) for unit in units)
     quantum = 2.0 ** (math.frexp(max(most, 1.0))[1] - 52)
-    dust = max(TIE / 1000, 8 * quantum)
+    negligible = max(TIE / 1000, 8 * quantum)
     grids = {}
     for unit, costs in raw.items():
         costs = np.round(costs / quantum) * quantum
-        grids[unit] = UnitGrid(costs, _spans(unit, plant.step_mw, costs, dust))
+        grids[unit] = UnitGrid(costs, _spans(unit, plant.step_mw, costs, negligible))
         costs.flags.writeable = grids[unit].spans.flags.writeable = False
-    return Grid(tuple(grids[unit] for unit in units), quantum, dust)
+    return Grid(tuple(grids[unit] for unit in units), quantum, negligible)
 
 
 def margins(costs: Floats, at: NDArray[np.int64]) -> tuple[Floats, Floats]:
@@ -131,14 +131,14 @@ def _expand(bands: Sequence[Steps]) -> NDArray[np.int64]:
     return np.concatenate([np.arange(low, high + 1) for low, high in bands])
 
 
-def _spans(unit: Unit, step_mw: float, costs: Floats, dust: float) -> NDArray[np.void]:
+def _spans(unit: Unit, step_mw: float, costs: Floats, negligible: float) -> NDArray[np.void]:
     """Cut the outputs into band edges, straight stretches, and short curved ones."""
     bands = allowed_steps(unit, step_mw)
     outputs = _expand(bands)
     up, down = margins(costs, outputs)
     edge = np.zeros(len(outputs), dtype=bool)
     edge[np.searchsorted(outputs, np.ravel(bands))] = True
-    straight = (np.abs(up - down) <= dust) & ~edge
+    straight = (np.abs(up - down) <= negligible) & ~edge
     opens = edge | (~straight & (outputs % _CURVED_SPAN_STEPS == 0))
     opens[1:] |= edge[:-1] | (straight[1:] != straight[:-1])
     firsts, owner = np.flatnonzero(opens), np.cumsum(opens) - 1
@@ -153,5 +153,5 @@ def _spans(unit: Unit, step_mw: float, costs: Floats, dust: float) -> NDArray[np
     slope = (costs[high] - costs[low]) / np.maximum(high - low, 1)
     chord = costs[low][owner] + slope[owner] * (outputs - low[owner])
     sag = np.maximum.reduceat(np.abs(costs[outputs] - chord), firsts)
-    spans["slope"] = np.where(straight[firsts] & (high > low) & (sag <= dust), slope, np.nan)
+    spans["slope"] = np.where(straight[firsts] & (high > low) & (sag <= negligible), slope, np.nan)
     return spans

@@ -151,7 +151,7 @@ def _walk(
             states[position],
             prices,
             tie,
-            table.grid.dust,
+            table.grid.negligible,
             effort,
         )
         if not len(labels):

@@ -63,7 +63,7 @@ class Table:
         return to_mw(int(affordable[-1]), self.plant.step_mw)
 
     def least_m3s(self, total: int) -> float:
-        """The least discharge at a total in steps, without rounding dust."""
+        """The least discharge at a total in steps, without rounding error."""
         return round(float(self.stages[0][total]), 8)
 
     def budget(self, within_m3s: float) -> float:

@@ -19,8 +19,8 @@ from dispatcher.control.targets.policies.patterns import (
     Pattern,
     Patterns,
     level_of,
-    wear_m3,
 )
+from dispatcher.control.targets.policies.prices import Prices
 from dispatcher.history.model import Progress
 from dispatcher.optimize.table import Table
 from dispatcher.plant.curves import Floats
@@ -61,14 +61,15 @@ def hindsight(course: Course, policy: PolicySection, progress: Progress) -> Floa
             f"the units have {space.count:,} band patterns, and exact hindsight takes at most "
             f"{MAX_PATTERNS:,}"
         )
+    prices = Prices.of(course.plant, policy)
     patterns, cases = space.all(), _cases(course, policy.load_tolerance_mw)
-    moves = space.moves(patterns, policy)
+    moves = space.moves(patterns, prices)
     _check_work(course, bands[0], patterns, cases, moves)
     excess_m3s, served = _excess(course, bands, patterns, cases, lambda done: progress(done / 3))
 
     first = course.plants[course.table_of_row[0]]
     levels = tuple(map(level_of, first.units, course.start_mw))
-    path = _path(course, cases.of_row, excess_m3s, patterns, moves, space.merge(levels), policy)
+    path = _path(course, cases.of_row, excess_m3s, patterns, moves, space.merge(levels), prices)
     totals = course.totals if served is None else served[cases.of_row, path]
     splits = _splits(course, bands, space, [patterns[place] for place in path], totals, levels)
     outputs = np.empty((len(course), len(levels)))
@@ -86,7 +87,8 @@ def _space(course: Course, bands: Sequence[Bands]) -> Patterns:
     for position, design in enumerate(course.file.designs):
         kinds.setdefault(replace(design, id=""), []).append(position)
     by_unit = zip(*(each.levels for each in bands), strict=True)
-    return Patterns(list(kinds.values()), [sorted(set().union(*levels)) for levels in by_unit])
+    levels = [sorted(set().union(*own)) for own in by_unit]
+    return Patterns(list(kinds.values()), levels, course.plant.turns)
 
 
 def _cases(course: Course, tolerance_mw: float) -> _Cases:
@@ -189,7 +191,7 @@ def _path(
     patterns: Sequence[Pattern],
     moves: Moves,
     start: Pattern,
-    policy: PolicySection,
+    prices: Prices,
 ) -> list[int]:
     """The place of each row's pattern. It stays where staying is as good."""
     from dispatcher.replay.kernels import look_back
@@ -211,7 +213,7 @@ def _path(
         for held_m3, best_m3 in zip(*work_out(block, after_block.pop()), strict=True):
             if place is None or held_m3[place] > best_m3[place] + _TIE_M3:
                 old = start if place is None else levels[place]
-                totals_m3 = held_m3 + wear_m3(old, levels, policy)
+                totals_m3 = held_m3 + prices.between(old, levels)
                 ties = np.flatnonzero(totals_m3 <= totals_m3.min() + _TIE_M3)
                 place = int(ties[np.abs(levels[ties] - old).sum(axis=1).argmin()])
             path.append(place)

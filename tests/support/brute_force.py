@@ -47,12 +47,12 @@ def zones_below(unit, power):
 class BruteForce:
     def __init__(self, plant):
         self.units = plant.units
-        menus = [
+        choices = [
             [(power, cost(unit, power)) for power in options(unit, exact(plant.step_mw))]
             for unit in plant.units
         ]
         self.splits = defaultdict(list)
-        for picks in product(*menus):
+        for picks in product(*choices):
             powers, costs = zip(*picks, strict=True)
             self.splits[sum(powers)].append((sum(costs), powers))
         self.least = {total: min(splits)[0] for total, splits in self.splits.items()}

@@ -66,7 +66,7 @@ def _reach(
     done, because two labels almost tie in cost.
     """
     low, high, pace = outputs
-    most_events, budget, near, dust = limits
+    most_events, budget, near, negligible = limits
     count = 0
     for index in range(len(labels)):
         label = labels[index]
@@ -81,7 +81,7 @@ def _reach(
         first, level = rest - high, label.slack - here + span.slope * rest
         while share and count and reaches[np.uint64(count - 1)].last >= first:
             before = reaches[np.uint64(count - 1)]
-            if abs(level - before.level) <= dust:
+            if abs(level - before.level) <= negligible:
                 level, rival = before.level, labels[before.label]
                 movement = label.movement + pace * (rest - rival.rest)
                 wins = _ahead((label.events, movement, label.wear), rival)
@@ -102,7 +102,9 @@ def _reach(
 
 
 @helper
-def _place(pool: Records, links: Records, head: int, rank: Rank, slack: float, dust: float) -> int:
+def _place(
+    pool: Records, links: Records, head: int, rank: Rank, slack: float, negligible: float
+) -> int:
     """Where a new label goes in the chain from links[head].
 
     Returns the slot of a label that it replaces, -1 if it is beaten, or -2 if it needs a new slot.
@@ -111,9 +113,9 @@ def _place(pool: Records, links: Records, head: int, rank: Rank, slack: float, d
     while index >= 0:
         old = pool[np.uint64(index)]
         ahead = _ahead(rank, old)
-        if not ahead and old.slack <= slack + dust:
+        if not ahead and old.slack <= slack + negligible:
             return -1
-        if ahead and slack <= old.slack + dust:
+        if ahead and slack <= old.slack + negligible:
             place = index
         index = links[np.uint64(index)]
     return place
@@ -138,7 +140,7 @@ def extend(  # noqa: C901
     unit: tuple[int, int, bool, int],
     prices: tuple[int, int, int],
     tie: float,
-    dust: float,
+    negligible: float,
     effort: int,
 ) -> tuple[Records, int]:
     """Return the next labels, by rising rest, and the effort left: negative if it ran out.
@@ -148,7 +150,7 @@ def extend(  # noqa: C901
     now, side, running, worn = unit
     crossing_price, switch_price, most_events = prices
     # Slack this small is forgiven. Sharing errs by less, so it never loses every optimum.
-    forgiven = 3 * dust
+    forgiven = 3 * negligible
     budget = max(tie, forgiven)
     base = max(labels[0].rest - len(costs) + 1, 0)
     top = min(labels[-1].rest, len(later) - 1)
@@ -180,7 +182,7 @@ def extend(  # noqa: C901
         crossings, switches = abs(span.side - side), int((low > 0) != running)
         events = crossings * crossing_price + switches * switch_price
         outputs = (low, high, FINE if rising else -FINE)
-        limits = (most_events - events, budget, tie, dust)
+        limits = (most_events - events, budget, tie, negligible)
         straight = share = span.slope == span.slope  # a curved span has NaN
         count = _reach(reaches, labels, stage, span, outputs, limits, share)
         if count < 0:
@@ -204,7 +206,7 @@ def extend(  # noqa: C901
                 movement = label.movement + abs(output * FINE - now)
                 rank = (label.events + events, movement, label.wear + worn * (crossings + switches))
                 slot = room + rest - base
-                place = _place(pool, links, slot, rank, slack, dust)
+                place = _place(pool, links, slot, rank, slack, negligible)
                 if place == -1:
                     continue
                 if place == -2:

@@ -5,6 +5,7 @@ loop; deciding is fast. When a unit drops out or the head changes, the caller sw
 planner of that other plant, with the same units in the same order, and hands on the memory.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
@@ -30,6 +31,10 @@ class Request(NamedTuple):
     wear_counts: Sequence[int] | None = None  # on a tie, the least worn unit starts or crosses
     fixed_mw: float = 0.0  # of the load, what units outside the policy's hands give
     schedule: PlannedLoads | None = None  # a forecast; `wear` learns how far to trust it
+    # The river's limits on the policy's own units. The caller keeps the load within them; they
+    # stop a policy from leaving them by its load tolerance, or by spending water to save wear.
+    min_discharge_m3s: float = 0.0
+    max_discharge_m3s: float = math.inf
 
     @property
     def share_mw(self) -> float:

@@ -14,11 +14,11 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from dispatcher.control.targets.policies.prices import Prices
 from dispatcher.optimize.grid import allowed_steps
 from dispatcher.optimize.table import Table
 from dispatcher.plant.curves import Floats
 from dispatcher.plant.model import Unit
-from dispatcher.plant.sections.policy import PolicySection
 
 Ints = NDArray[np.int64]
 Pattern = tuple[int, ...]
@@ -26,18 +26,6 @@ Pattern = tuple[int, ...]
 
 def level_of(unit: Unit, power_mw: float) -> int:
     return 1 + unit.side(power_mw) if power_mw > 0 else 0
-
-
-def wear_m3(old: ArrayLike, new: ArrayLike, policy: PolicySection) -> Floats:
-    """The price of going between patterns, whose units lie along the last axis."""
-    old, new = np.asarray(old), np.asarray(new)
-    crossings = np.abs(np.maximum(new, 1) - np.maximum(old, 1))
-    price_m3: Floats = (
-        float(policy.crossing_cost_m3) * crossings
-        + policy.start_cost_m3 * ((old == 0) & (new > 0))
-        + policy.stop_cost_m3 * ((old > 0) & (new == 0))
-    ).sum(axis=-1)
-    return price_m3
 
 
 class Bands(NamedTuple):
@@ -87,6 +75,7 @@ class Patterns:
 
     groups: Sequence[Sequence[int]]  # positions of identical units
     levels: Sequence[Sequence[int]]  # those allowed to each unit, rising
+    turns: Sequence[Sequence[int]]  # to start, and to stop, as in `Plant.turns`
 
     @property
     def count(self) -> int:
@@ -130,7 +119,7 @@ class Patterns:
         current_mw: Sequence[float],
         wear_counts: Sequence[int] | None = None,
     ) -> Pattern:
-        """Deal a merged pattern to the units: least wear first, then least worn, then nearest."""
+        """Deal a merged pattern to the units: for least wear, then in turn, least worn, nearest."""
         worn = wear_counts or [0] * len(old)
         new = list(old)
         for group in self.groups:
@@ -139,9 +128,10 @@ class Patterns:
             changes = [(level, merged[place]) for level, place in pairs if level != merged[place]]
             for level, to in sorted(changes, key=lambda change: -abs(change[0] - change[1])):
                 sign = -1 if to > level else 1
+                turns = self.turns[to == 0] if 0 in (level, to) else [0] * len(old)
                 unit = min(
                     (unit for unit in waiting if old[unit] == level),
-                    key=lambda unit: (worn[unit], sign * current_mw[unit]),
+                    key=lambda unit: (turns[unit], worn[unit], sign * current_mw[unit]),
                 )
                 waiting.remove(unit)
                 new[unit] = to
@@ -158,7 +148,7 @@ class Patterns:
                     yield (*merged[:unit], higher, *merged[unit + 1 :])
                 before = level
 
-    def moves(self, patterns: Sequence[Pattern], policy: PolicySection) -> Moves:
+    def moves(self, patterns: Sequence[Pattern], prices: Prices) -> Moves:
         places = {pattern: place for place, pattern in enumerate(patterns)}
         pairs = [
             (places[lower], places[upper])
@@ -173,4 +163,4 @@ class Patterns:
         passes = (up, down) if len(patterns) == self.count else (down, up, down)
         origins, targets = (np.concatenate(ends) for ends in zip(*passes, strict=True))
         levels = np.array(patterns)
-        return Moves(origins, targets, wear_m3(levels[origins], levels[targets], policy))
+        return Moves(origins, targets, prices.between(levels[origins], levels[targets]))

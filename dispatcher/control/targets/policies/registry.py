@@ -5,19 +5,20 @@ from typing import Any
 from dispatcher.control.targets.policies.base import Memory, Planner
 from dispatcher.control.targets.policies.memory import LoadMemory
 from dispatcher.control.targets.policies.optimal import OptimalPlanner
+from dispatcher.control.targets.policies.prices import Prices
 from dispatcher.optimize.select import warm_up
 from dispatcher.optimize.table import Table
 from dispatcher.plant.sections.policy import PolicySection
 
 
-def make_planner(table: Table, policy: PolicySection) -> Planner:
+def make_planner(table: Table, policy: PolicySection, prices: Prices | None = None) -> Planner:
     """Prepare a policy for a table. This may compile kernels, so keep it off the event loop."""
     warm_up()
     if policy.kind == "wear":
         # Importing it compiles its kernels, which `optimal` need not wait for.
         from dispatcher.control.targets.policies.wear import WearPlanner
 
-        return WearPlanner(table, policy)
+        return WearPlanner(table, policy, prices or Prices.of(table.plant, policy))
     return OptimalPlanner(table, policy.load_tolerance_mw)
 
 

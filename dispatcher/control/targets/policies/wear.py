@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dispatcher.control.targets.policies.base import Memory, Request, Verdict
+from dispatcher.control.targets.policies.candidates import MAX_PATTERNS, Candidates, within_reach
 from dispatcher.control.targets.policies.memory import LoadMemory
-from dispatcher.control.targets.policies.menu import MAX_PATTERNS, Menu, within_reach
-from dispatcher.control.targets.policies.patterns import Pattern, Patterns, level_of, wear_m3
+from dispatcher.control.targets.policies.patterns import Pattern, Patterns, level_of
+from dispatcher.control.targets.policies.prices import Prices, alike
 from dispatcher.control.targets.policies.reasons import describe_switches, describe_total
 from dispatcher.control.targets.policies.splitter import Split, Splitter
-from dispatcher.optimize.grid import twins
 from dispatcher.optimize.select import choose
 from dispatcher.optimize.table import Table
 from dispatcher.plant.model import EPSILON_MW
@@ -38,13 +38,15 @@ class _Pick(NamedTuple):
 class WearPlanner:
     review_s = REVIEW_S
 
-    def __init__(self, table: Table, policy: PolicySection) -> None:
-        self.table, self._policy = table, policy
+    def __init__(self, table: Table, policy: PolicySection, prices: Prices) -> None:
+        self.table, self._policy, self._prices = table, policy, prices
         self._splitter = Splitter(table, policy.water_allowance_percent)
-        self._space = Patterns(twins(table.plant), self._splitter.bands.levels)
+        self._space = Patterns(alike(table.plant), self._splitter.bands.levels, table.plant.turns)
         self._rated_mw = sum(unit.max_mw for unit in table.plant.units)
-        self._whole = self._menu(self._space.all()) if self._space.count <= MAX_PATTERNS else None
-        self._near: tuple[Pattern, Menu] | None = None  # the last one made, and from where
+        self._whole = (
+            self._candidates(self._space.all()) if self._space.count <= MAX_PATTERNS else None
+        )
+        self._near: tuple[Pattern, Candidates] | None = None  # the last one made, and from where
 
     def decide(self, request: Request, memory: Memory | None) -> Verdict:
         load_mw, current_mw, now_s = request.share_mw, request.current_mw, request.now_s
@@ -58,7 +60,9 @@ class WearPlanner:
         )
         levels = tuple(map(level_of, plant.units, current_mw))
         merged = self._space.merge(levels)
-        pick = self._pick(self._whole or self._menu_for(request, merged), merged, load_mw, learnt)
+        pick = self._pick(
+            self._whole or self._candidates_near(request, merged), merged, load_mw, learnt
+        )
         if pick.pattern != merged:
             levels = self._space.assign(pick.pattern, levels, current_mw, request.wear_counts)
         split = self._splitter.split(levels, pick.total, current_mw)
@@ -72,15 +76,17 @@ class WearPlanner:
         least_m3s = min(table.least_m3s(pick.total), split.discharge_m3s)
         return Verdict(split.targets_mw, split.discharge_m3s, least_m3s, reason, learnt)
 
-    def _pick(self, menu: Menu, merged: Pattern, load_mw: float, memory: LoadMemory) -> _Pick:
+    def _pick(
+        self, candidates: Candidates, merged: Pattern, load_mw: float, memory: LoadMemory
+    ) -> _Pick:
         nearest = self.table.totals.nearest(load_mw)
-        served, water_m3s = menu.serve_one(nearest)
+        served, water_m3s = candidates.serve_one(nearest)
         exact = allowed = served == nearest
         # A load of zero means all off, which no tolerance overrides.
         if (tolerance_mw := self._policy.load_tolerance_mw) and load_mw > 0:
             misses_mw = np.abs(served * self.table.plant.step_mw - load_mw)
             allowed = exact | (misses_mw <= tolerance_mw + EPSILON_MW / 2)
-        here = menu.places.get(merged)
+        here = candidates.places.get(merged)
         if here is not None and allowed[here]:
             allowed = exact & (water_m3s < water_m3s[here] - self.table.grid.tie)
             if not allowed.any():
@@ -89,40 +95,46 @@ class WearPlanner:
         else:
             here = None
 
-        prices_m3, changes = menu.distances(merged)
+        prices_m3, changes = candidates.distances(merged)
         totals_m3 = np.where(allowed, prices_m3 + _TIE_M3 * changes, np.inf)
         if np.count_nonzero(allowed) > 1:
             outlook = memory.outlook()
-            totals_m3 += water_m3s * outlook.hold_s + menu.cost_to_go_m3(outlook)
+            totals_m3 += water_m3s * outlook.hold_s + candidates.cost_to_go_m3(outlook)
         # The load is missed only for less wear than the best way to meet it.
         meeting = np.where(exact, totals_m3, np.inf).argmin()
         place = int(np.where(exact | (changes < changes[meeting]), totals_m3, np.inf).argmin())
         if here is None:
-            return _Pick(menu.patterns[place], int(served[place]))
+            return _Pick(candidates.patterns[place], int(served[place]))
         other = place if place != here else np.where(allowed, water_m3s, np.inf).argmin()
         saving_m3s = float(water_m3s[here] - water_m3s[other])
-        return _Pick(menu.patterns[place], int(served[place]), saving_m3s, float(prices_m3[other]))
+        return _Pick(
+            candidates.patterns[place], int(served[place]), saving_m3s, float(prices_m3[other])
+        )
 
-    def _menu_for(self, request: Request, merged: Pattern) -> Menu:
+    def _candidates_near(self, request: Request, merged: Pattern) -> Candidates:
         """The patterns within reach, and the plant's optimum if none of them comes near it."""
         space, bands, table = self._space, self._splitter.bands, self.table
         start = space.nearest(merged)
         if self._near is None or self._near[0] != start:
-            self._near = start, self._menu(within_reach(space, bands, start, start))
-        menu = self._near[1]
+            self._near = start, self._candidates(within_reach(space, bands, start, start))
+        candidates = self._near[1]
         total = table.totals.nearest(request.share_mw)
-        served, water_m3s = menu.serve_one(total)
+        served, water_m3s = candidates.serve_one(total)
         loss_m3s = water_m3s[served == total].min(initial=np.inf) - table.least_m3s(total)
-        if loss_m3s * _FAR_PAYBACK_S <= wear_m3([0, 1], [1, 0], self._policy) + _TIE_M3:
-            return menu
+        swap_m3 = self._prices.start_m3.min() + self._prices.stop_m3.min()
+        if loss_m3s * _FAR_PAYBACK_S <= swap_m3 + _TIE_M3:
+            return candidates
         optimum_mw = choose(table, request.share_mw, request.current_mw).targets_mw
         goal = space.merge(list(map(level_of, table.plant.units, optimum_mw)))
-        if goal not in menu.places:
-            self._near = start, self._menu(within_reach(space, bands, start, goal))
+        if goal not in candidates.places:
+            self._near = start, self._candidates(within_reach(space, bands, start, goal))
         return self._near[1]
 
-    def _menu(self, patterns: list[Pattern]) -> Menu:
-        return Menu(patterns, self._space, self._splitter, self._policy, self.table.plant.step_mw)
+    def _candidates(self, patterns: list[Pattern]) -> Candidates:
+        step_mw, tolerance_mw = self.table.plant.step_mw, self._policy.load_tolerance_mw
+        return Candidates(
+            patterns, self._space, self._splitter, self._prices, step_mw, tolerance_mw
+        )
 
 
 def _explain(pick: _Pick, split: Split, switches: str, rate_unit: str) -> str:

@@ -12,7 +12,7 @@ from dispatcher.optimize.kernels.jit import helper, kernel
 from dispatcher.plant.curves import Floats
 
 _INTS, _INTS_2D, _COSTS = numba.int64[::1], numba.int64[:, ::1], numba.float64[:, ::1]
-_DUST = 1e-10
+_NEGLIGIBLE = 1e-10
 _TIE_BREAK = 1e-9  # a price on moving one step that only settles ties
 _VETO = 1e4  # and one that no saving outweighs
 _MAX_ROUNDS = 8
@@ -92,12 +92,12 @@ def _trade(split: Ints, costs: Floats, low: Ints, high: Ints, now: Ints, price: 
                     continue
                 both, best = split[a] + split[b], split[a]
                 moved = abs(best - now[a]) + abs(split[b] - now[b])
-                least = costs[a, best] + costs[b, split[b]] - _DUST
+                least = costs[a, best] + costs[b, split[b]] - _NEGLIGIBLE
                 for x in range(max(low[a], both - high[b]), min(high[a], both - low[b]) + 1):
                     further = abs(x - now[a]) + abs(both - x - now[b]) - moved
                     cost = costs[a, np.uint64(x)] + costs[b, np.uint64(both - x)] + price * further
                     if cost < least:
-                        best, least = x, cost - _DUST
+                        best, least = x, cost - _NEGLIGIBLE
                 if best != split[a]:
                     split[a], split[b] = best, both - best
                     changed[a] = changed[b] = turn

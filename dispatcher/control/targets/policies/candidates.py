@@ -7,10 +7,10 @@ import numpy as np
 
 from dispatcher.control.targets.policies.forecast import Outlook
 from dispatcher.control.targets.policies.kernels.futures import Singles, cost_to_go
-from dispatcher.control.targets.policies.patterns import Bands, Ints, Pattern, Patterns, wear_m3
+from dispatcher.control.targets.policies.patterns import Bands, Ints, Pattern, Patterns
+from dispatcher.control.targets.policies.prices import Prices
 from dispatcher.control.targets.policies.splitter import Splitter
 from dispatcher.plant.curves import Floats
-from dispatcher.plant.sections.policy import PolicySection
 
 MAX_PATTERNS = 256
 MAX_BINS = 1500
@@ -18,7 +18,7 @@ _NEIGHBOURS = 0.2  # the share of the futures, on each side in load, that advise
 _BARRED_M3S = 1e18
 
 
-class Menu:
+class Candidates:
     """Merged patterns, with what each loses against the best of them at any load."""
 
     def __init__(
@@ -26,21 +26,22 @@ class Menu:
         patterns: Sequence[Pattern],
         space: Patterns,
         splitter: Splitter,
-        policy: PolicySection,
+        prices: Prices,
         step_mw: float,
+        tolerance_mw: float = 0.0,
     ) -> None:
         self.patterns = patterns
         self.places = {pattern: place for place, pattern in enumerate(patterns)}
-        self._policy = policy
+        self._prices = prices
         self._distances: tuple[Pattern, Floats, Ints] | None = None  # the last asked for
         self.levels: Ints = np.array(patterns)
         self._splitter = splitter
         self.lows, self.highs = (each.sum(axis=1) for each in splitter.bands.limits(self.levels))
-        origins, targets, prices_m3 = space.moves(patterns, policy)
+        origins, targets, prices_m3 = space.moves(patterns, prices)
         self._moves = origins, targets, prices_m3.astype(np.float32)
         stride = int(self.highs.max()) // MAX_BINS + 1
         self._bin_mw = stride * step_mw
-        self._excess_m3s = self._tabulate(stride, policy.load_tolerance_mw / step_mw)
+        self._excess_m3s = self._tabulate(stride, tolerance_mw / step_mw)
 
     def serve(self, totals: Ints) -> tuple[Ints, Floats]:
         """By pattern and rising total: the nearest that it can hold, and its discharge.
@@ -59,7 +60,7 @@ class Menu:
         """The price of going to each pattern, and the levels changed on the way."""
         if self._distances is None or self._distances[0] != merged:
             changes = np.abs(self.levels - merged).sum(axis=1)
-            self._distances = merged, wear_m3(merged, self.levels, self._policy), changes
+            self._distances = merged, self._prices.between(merged, self.levels), changes
         return self._distances[1:]
 
     def cost_to_go_m3(self, outlook: Outlook) -> Floats:
