@@ -27,19 +27,19 @@ class Figures(NamedTuple):
     process_mb: float
 
 
-TARGETS = Figures(sweep_s=10, table_mb=100, median_ms=250, p99_ms=250, process_mb=500)
+TARGETS = Figures(sweep_s=10, table_mb=100, median_ms=100, p99_ms=100, process_mb=500)
 
 
 def measure(plant: Plant, queries: int, tolerance_mw: float = 0.0) -> Figures:
     warm_up()
-    began_s = time.perf_counter()
+    began_s = time.process_time()
     table = sweep(plant)
-    sweep_s = time.perf_counter() - began_s
+    sweep_s = time.process_time() - began_s
     times_ms = []
     for load_mw, current_mw in random_queries(plant, queries):
-        began_s = time.perf_counter()
+        began_s = time.process_time()
         choose(table, load_mw, current_mw, tolerance_mw)
-        times_ms.append(1000 * (time.perf_counter() - began_s))
+        times_ms.append(1000 * (time.process_time() - began_s))
     process_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
     return Figures(sweep_s, table.nbytes / 1e6, *np.percentile(times_ms, [50, 99]), process_mb)
 

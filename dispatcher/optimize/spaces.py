@@ -62,11 +62,11 @@ def solution_spaces(table: Table, load_mw: float) -> Iterator[Space]:
             )
     total = table.totals.require(load_mw)
     groups = Groups.of(table)
-    menus = _menus(groups.table)
+    options = _options(groups.table)
     (up,), (down,) = margins(table.stages[0], np.array([total]))
-    slopes = {slope for menu in menus for option in menu for slope in option.ups}
+    slopes = {slope for own in options for option in own for slope in option.ups}
     marginal = [s for s in sorted(slopes) if up - table.grid.tie <= s <= down + table.grid.tie]
-    boxes = chain.from_iterable(_boxes(groups, menus, total, s) for s in (*marginal, None))
+    boxes = chain.from_iterable(_boxes(groups, options, total, s) for s in (*marginal, None))
     return (_cut(groups.in_plant_order(box), total, table.plant.step_mw) for box in boxes)
 
 
@@ -81,19 +81,21 @@ def knots_on_grid(plant: Plant) -> bool:
 
 
 def _boxes(
-    groups: Groups, menus: Sequence[list[_Option]], total: int, slope: float | None
+    groups: Groups, options: Sequence[list[_Option]], total: int, slope: float | None
 ) -> Iterator[list[_Option]]:
     """Boxes that the total cuts through on pieces of this slope; for None, points made of knots."""
     table = groups.table
     limit = table.stages[0][total] + table.grid.tie
     # A knot at the end of a piece with this slope is part of that piece's box.
-    menus = [[o for o in menu if (slope in o.ups | o.downs) == (o.low < o.high)] for menu in menus]
+    options = [
+        [o for o in own if (slope in o.ups | o.downs) == (o.low < o.high)] for own in options
+    ]
 
     def branches(position: int, state: _State) -> Iterator[tuple[_Option, _State]]:
         later, costs = table.stages[position + 1], table.grid.units[position].costs
         twins_after = groups.twins_after[position]
         others = len(table.stages[position + twins_after + 1]) - 1
-        for index, option in enumerate(menus[position][state.first :], state.first):
+        for index, option in enumerate(options[position][state.first :], state.first):
             low, high = state.low - option.high, state.high - option.low
             if low - twins_after * option.high > others:
                 break
@@ -102,16 +104,16 @@ def _boxes(
                 if option.ups & state.downs or option.downs & state.ups:
                     continue  # two units could trade load, so this point lies on a line
                 after = after._replace(ups=state.ups | option.ups, downs=state.downs | option.downs)
-            elif high <= 0 or (position + 1 == len(menus) and low >= 0):
+            elif high <= 0 or (position + 1 == len(options) and low >= 0):
                 continue
             rests = np.arange(max(low, 0), min(high + 1, len(later)))
             if (after.cost + (slope or 0.0) * (high - rests) + later[rests] <= limit).any():
                 yield option, after
 
-    return paths(_State(total, total, 0.0, 0), len(menus), branches)
+    return paths(_State(total, total, 0.0, 0), len(options), branches)
 
 
-def _menus(table: Table) -> list[list[_Option]]:
+def _options(table: Table) -> list[list[_Option]]:
     """Each unit's pieces and knots, falling. Slopes that differ by rounding are made equal."""
     bands = [_knots(unit, table.plant.step_mw) for unit in table.plant.units]
     slopes = [
@@ -123,16 +125,16 @@ def _menus(table: Table) -> list[list[_Option]]:
     for _, slope in sorted((a - b, s) for own in slopes for (a, b), s in own.items()):
         near = (known for known in common.values() if abs(known - slope) <= table.grid.rounding)
         common[slope] = next(near, slope)
-    menus = []
+    options = []
     for own_bands, own_slopes in zip(bands, slopes, strict=True):
         ups = {a: frozenset([common[slope]]) for (a, _), slope in own_slopes.items()}
         downs = {b: ups[a] for a, b in own_slopes}
-        menu = [_Option(a, b, ups[a], ups[a]) for a, b in own_slopes] + [
+        own = [_Option(a, b, ups[a], ups[a]) for a, b in own_slopes] + [
             _Option(knot, knot, ups.get(knot, frozenset()), downs.get(knot, frozenset()))
             for knot in set(chain(*own_bands))
         ]
-        menus.append(sorted(menu, reverse=True))
-    return menus
+        options.append(sorted(own, reverse=True))
+    return options
 
 
 def _knots(unit: Unit, step_mw: float) -> list[list[int]]:

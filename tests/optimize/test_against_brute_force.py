@@ -2,11 +2,13 @@
 
 import os
 import random
+from dataclasses import replace
 from functools import cache
 from itertools import permutations
 
 import pytest
 
+from dispatcher.optimize import select
 from dispatcher.optimize.counting import count_optima
 from dispatcher.optimize.listing import list_optima
 from dispatcher.optimize.reference.lagrange import lagrange_bound
@@ -47,8 +49,15 @@ def test_largest_is_the_largest_optimum_in_unit_order(seed):
         assert tuple(map(exact, targets_mw)) == max(oracle.optima(total))
 
 
-def test_choice_is_the_best_of_all_optima(seed):
+@pytest.mark.parametrize("crowded", [False, True])
+def test_choice_is_the_best_of_all_optima(seed, crowded, monkeypatch):
     plant, table, oracle = case(seed)
+    if crowded:
+        monkeypatch.setattr(select, "_CROWD_LABELS", 0)
+        first, count = plant.units[0], len(plant.units)
+        units = [replace(first, id=f"twin{k}") for k in range(count - seed % 2)]
+        plant = replace(plant, units=(*units, *plant.units[len(units) :]))
+        table, oracle = sweep(plant), BruteForce(plant)
     rng = random.Random(seed)
     for _ in range(25):
         load_mw = round(rng.randint(0, int(plant.capacity_mw / plant.step_mw * 2) + 6) / 2, 1)
@@ -68,7 +77,8 @@ def test_choice_is_the_best_of_all_optima(seed):
         candidates = oracle.candidates(load_mw, tolerance_mw)
         assert split in candidates
         best = min(oracle.rank(other, load_mw, current_mw, wear_counts) for other in candidates)
-        assert oracle.rank(split, load_mw, current_mw, wear_counts) == best
+        exact_in = slice(-1 if crowded else None)  # a crowd weighs wear counts among fewer splits
+        assert oracle.rank(split, load_mw, current_mw, wear_counts)[exact_in] == best[exact_in]
         assert exact(choice.total_mw) == sum(split)
 
 

@@ -57,6 +57,7 @@ def _reach(
     stage: Floats,
     span: Any,
     outputs: tuple[int, int, int],
+    twins: tuple[int, int],
     limits: tuple[int, float, float, float],
     share: bool,
 ) -> int:
@@ -67,11 +68,14 @@ def _reach(
     """
     low, high, pace = outputs
     most_events, budget, near, negligible = limits
+    lined_up, others = twins
     count = 0
     for index in range(len(labels)):
         label = labels[index]
         rest, spare = label.rest, budget - label.slack
-        if rest < low or label.events > most_events:
+        # Later twins take no more than this unit, so it must take its share of what they must.
+        least = max(low, -((others - rest) // lined_up)) if lined_up > 1 else low
+        if min(rest, high) < least or label.events > most_events:
             continue
         here = stage[np.uint64(rest)]
         above = stage[np.uint64(rest + 1)] if rest + 1 < len(stage) else np.inf
@@ -96,7 +100,7 @@ def _reach(
             else:
                 count -= 1
         new = reaches[np.uint64(count)]
-        new.label, new.first, new.last, new.level = index, first, rest - low, level
+        new.label, new.first, new.last, new.level = index, first, rest - least, level
         count += 1
     return count
 
@@ -125,7 +129,8 @@ def _place(
     numba.from_dtype(LABEL)[::1],
     *[FROZEN_FLOATS] * 3,
     numba.types.Array(numba.from_dtype(SPAN), 1, "C", readonly=True),
-    numba.types.Tuple([numba.int64, numba.int64, numba.boolean, numba.int64]),
+    numba.types.Tuple([numba.int64, numba.int64, numba.boolean, numba.int64, numba.int64]),
+    numba.types.UniTuple(numba.int64, 2),
     numba.types.UniTuple(numba.int64, 3),
     numba.float64,
     numba.float64,
@@ -137,7 +142,8 @@ def extend(  # noqa: C901
     later: Floats,
     costs: Floats,
     spans: Records,
-    unit: tuple[int, int, bool, int],
+    unit: tuple[int, int, bool, int, int],
+    twins: tuple[int, int],
     prices: tuple[int, int, int],
     tie: float,
     negligible: float,
@@ -145,9 +151,10 @@ def extend(  # noqa: C901
 ) -> tuple[Records, int]:
     """Return the next labels, by rising rest, and the effort left: negative if it ran out.
 
-    Effort, in arcs, is spent on near-ties alone. With a tie of 0 there are none.
+    Effort, in arcs, is spent on near-ties alone. With a tie of 0 there are none. `twins` counts
+    this unit and those lined up behind it, and gives the most that the units after them carry.
     """
-    now, side, running, worn = unit
+    now, side, running, crossing_wear, switch_wear = unit
     crossing_price, switch_price, most_events = prices
     # Slack this small is forgiven. Sharing errs by less, so it never loses every optimum.
     forgiven = 3 * negligible
@@ -181,13 +188,14 @@ def extend(  # noqa: C901
             continue
         crossings, switches = abs(span.side - side), int((low > 0) != running)
         events = crossings * crossing_price + switches * switch_price
+        wear = crossings * crossing_wear + switches * switch_wear
         outputs = (low, high, FINE if rising else -FINE)
         limits = (most_events - events, budget, tie, negligible)
         straight = share = span.slope == span.slope  # a curved span has NaN
-        count = _reach(reaches, labels, stage, span, outputs, limits, share)
+        count = _reach(reaches, labels, stage, span, outputs, twins, limits, share)
         if count < 0:
             share = not share
-            count = _reach(reaches, labels, stage, span, outputs, limits, share)
+            count = _reach(reaches, labels, stage, span, outputs, twins, limits, share)
         if not share and (straight or near_ties):
             effort -= count * (high - low + 1)
             if effort < 0:
@@ -204,7 +212,7 @@ def extend(  # noqa: C901
                     continue
                 slack = slack if slack > forgiven else 0.0
                 movement = label.movement + abs(output * FINE - now)
-                rank = (label.events + events, movement, label.wear + worn * (crossings + switches))
+                rank = (label.events + events, movement, label.wear + wear)
                 slot = room + rest - base
                 place = _place(pool, links, slot, rank, slack, negligible)
                 if place == -1:

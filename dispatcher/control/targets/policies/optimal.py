@@ -20,7 +20,15 @@ class OptimalPlanner:
     def decide(self, request: Request, memory: Memory | None) -> Verdict:
         load_mw, current_mw, wear_counts = request.share_mw, request.current_mw, request.wear_counts
         plant = self.table.plant
-        choice = choose(self.table, load_mw, current_mw, self.tolerance_mw, wear_counts)
+        limits_m3s = request.min_discharge_m3s, request.max_discharge_m3s
+        choice = choose(
+            self.table,
+            load_mw,
+            current_mw,
+            self.tolerance_mw,
+            wear_counts,
+            discharge_range_m3s=limits_m3s,
+        )
         switches = describe_switches(plant, current_mw, choice.targets_mw)
         reason = (
             f"Least water, with the least wear that allows: {switches}."
