@@ -12,6 +12,7 @@ import structlog
 
 from dispatcher.links.connection import explain_failure, new_client
 from dispatcher.links.dialect import Incoming, Outgoing
+from dispatcher.links.nodes import Nodes
 from dispatcher.plant.sections.document import Settings
 from simulators.side import Side
 from simulators.unit import Order
@@ -44,6 +45,7 @@ class Link(Generic[State]):
     ) -> None:
         self.online = False
         self._settings = settings
+        self._nodes = Nodes(settings.mqtt)
         self._side = side
         self._state = state
         self._obey = obey
@@ -67,22 +69,23 @@ class Link(Generic[State]):
             except* aiomqtt.MqttError as errors:
                 problem = "lost the broker"
                 if not self.online:
-                    problem = explain_failure(errors.exceptions[0], self._settings.mqtt)
+                    problem = explain_failure(errors.exceptions[0], self._nodes.current)
                 if self.online or problem != told:
                     log.warning("trying again", problem=problem)
                 told = problem
+                self._nodes.advance()
             self.online = False
             await pause(stop, RETRY_S)
 
     async def _connection(self, stop: asyncio.Event) -> None:
         will = self._side.begin(time.time())
         self._outbox.clear()
-        async with new_client(self._settings, will=will) as client:
+        async with new_client(self._settings, node=self._nodes.current, will=will) as client:
             if topics := [*self._side.subscriptions(), *self._watch]:
                 await client.subscribe([(topic, 1) for topic in topics])
             self._outbox.extend(self._side.connected(self._state()))
             self.online = True
-            log.info("connected", host=self._settings.mqtt.host, port=self._settings.mqtt.port)
+            log.info("connected", host=self._nodes.current.host, port=self._nodes.current.port)
             async with asyncio.TaskGroup() as tasks:
                 listener = tasks.create_task(self._listen(client))
                 tasks.create_task(stop.wait()).add_done_callback(lambda _: self._wake.set())

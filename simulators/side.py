@@ -84,12 +84,14 @@ class NativePlantSide:
         self._prefix = plant_file.settings.prefix
         self._life_s = plant_file.settings.control.command_life_s
         self._standing: dict[str, tuple[int, float]] = {}  # the last seq, and when it runs out
+        self._sent: dict[str, Reading] = {}
         self._unit_of = {
             f"{self._prefix}/units/{unit.id}/setpoint": unit.id
             for unit in plant_file.settings.units
         }
 
     def begin(self, wall_s: float) -> Outgoing | None:
+        self._sent.clear()
         return None
 
     def subscriptions(self) -> Sequence[str]:
@@ -100,6 +102,9 @@ class NativePlantSide:
 
     def report(self, snapshot: Snapshot) -> Iterable[Outgoing]:
         for unit_id, reading in snapshot.readings.items():
+            if self._sent.get(unit_id) is reading:  # a realistic unit has nothing new yet
+                continue
+            self._sent[unit_id] = reading
             fields = {
                 "power_mw": round(reading.power_mw, 3),
                 "state": reading.state,

@@ -14,7 +14,7 @@ from dispatcher.plant.sections.document import Settings
 INTRO = """# Plant file keys
 
 Every key, by table. [The plant file](plant-file.md) explains how they fit together.
-`make docs` generates this page from `dispatcher/plant/sections/`.
+`make docs` generates this page from the models that check the file.
 """
 
 

@@ -5,8 +5,8 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, SecretStr
 
+from dispatcher.links.tags.settings import Conversion, PlantSignals, Scalar, UnitSignals
 from dispatcher.plant.sections.base import FilePath, Section
-from dispatcher.plant.sections.tags import Conversion, PlantSignals, Scalar, UnitSignals
 
 
 def _bare_host(host: str) -> str:

@@ -1,22 +1,19 @@
-"""One MQTT connection that queues nothing, in either direction.
+"""One MQTT connection: version 5 where the broker has it, else 3.1.1."""
 
-aiomqtt connects, subscribes and keeps the connection alive. Its two queues are bypassed: a message
-is handed over as it is read, so no backlog builds up in this process; and `send` writes
-to the socket at once, so that nothing can leave later than the check that allowed it.
-
-This is the only module that touches private parts of aiomqtt 2 and paho.
-"""
-
-import socket
-import ssl
-import struct
+import asyncio
+import secrets
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import aiomqtt
 
 from dispatcher.links.dialect import Incoming, Outgoing
+from dispatcher.links.direct import V5, V311, DirectClient, Unfit
+
+PATIENCE_S = 0.25
+_UNSUPPORTED_VERSION = 132
+_misreading: set[object] = set()  # the brokers that need not be waited for again
 
 
 class Lane(NamedTuple):
@@ -31,101 +28,125 @@ BULK = Lane(qos=1, batch=32)
 # But it does so by dropping the newest. At QoS 0 a burst waits whole in the socket's buffers, and
 # nothing is given up for that: QoS 1 resends only after a reconnection, and our sessions are clean.
 URGENT = Lane(qos=0, batch=2048)
-BATCH_BYTES = 1_000_000
 
 
-class Channel(aiomqtt.Client):
-    """Serves one connection. `on_lost` is called at most once, and never after `close`."""
+class Channel:
+    """`on_lost` is called at most once: not while `open` connects, and never after `close`."""
 
     def __init__(
         self,
         on_messages: Callable[[Sequence[Incoming]], None],
         on_lost: Callable[[BaseException], None],
         lane: Lane = BULK,
+        *,
+        protocol: aiomqtt.ProtocolVersion | None = None,
         **options: Any,
     ) -> None:
-        super().__init__(max_inflight_messages=0, **options)
-        self._on_messages = on_messages
-        self._on_lost = on_lost
-        self._lane = lane
-        self._inbox: list[Incoming] = []
-        self._inbox_bytes = 0
-        self._attached = False
+        # Some older brokers only hang up on version 5. So does any broker that is restarting,
+        # and that must not cost us the retain flags: hence the second try.
+        self._versions = [protocol] if protocol else [V5, V5, V311]
+        self._new_client = partial(DirectClient, on_messages, on_lost, lane.batch, **options)
+        self._client = self._new_client(protocol=self._versions.pop(0))
+        self._where: dict[str, Any] = {
+            key: options.get(key) for key in ("hostname", "port", "tls_context")
+        }
+        self._qos = lane.qos
+        self._retained_will = bool(options.get("will") and options["will"].retain)
         self._closed = False
-        paho = self._client
-        paho.disable_logger()
-        # Without these callbacks paho writes at once. `_attach` takes over the reading.
-        paho.on_socket_register_write = paho.on_socket_unregister_write = None
-        paho.on_socket_open = paho.on_disconnect = None
+
+    @property
+    def version(self) -> str:
+        return "5" if self._client.speaks_5 else "3.1.1"
+
+    @property
+    def problems(self) -> list[str]:
+        """Why the broker rejects what we publish. It says so only in version 5."""
+        by_reason: dict[str, str] = {}
+        for topic, reason in sorted(self._client.rejected.items()):
+            by_reason.setdefault(reason, topic)
+        return [
+            f"The broker rejects what is published on {topic} ({reason}); check its ACL."
+            for reason, topic in by_reason.items()
+        ]
 
     async def open(self, topics: Sequence[str] = ()) -> None:
-        await self.__aenter__()
-        if not topics:
-            return
-        grants: Sequence[Any] = await self.subscribe([(topic, self._lane.qos) for topic in topics])
-        for topic, grant in zip(topics, grants, strict=False):
-            if grant.is_failure:
-                raise aiomqtt.MqttError(f"it refused a subscription to {topic}; check its ACL")
+        while not await self._connect():
+            self._client = self._new_client(protocol=self._versions.pop(0))
+        if topics:
+            await self._client.listen(topics, self._qos)
 
-    def send(self, message: Outgoing) -> None:
-        """Write a message without waiting for the broker."""
-        if not self._closed:
-            self._client.publish(message.topic, message.payload, message.qos, message.retain)
+    def send(self, message: Outgoing, on_ack: Callable[[], None] | None = None) -> None:
+        """Write a message without waiting. `on_ack` is called if the broker accepts it at QoS 1."""
+        self._client.send(message, on_ack)
+
+    async def publish(self, *message: Any, timeout: float) -> None:  # noqa: ASYNC109
+        """Send the fields of an `Outgoing`. Raises TimeoutError unless the broker accepts it."""
+        accepted = asyncio.Event()
+        self.send(Outgoing(*message), accepted.set)
+        await asyncio.wait_for(accepted.wait(), timeout)
 
     def read(self) -> None:
         """Hand over a batch of what has arrived."""
-        paho = self._client
-        try:
-            while self._attached and not self._closed:
-                count = len(self._inbox)
-                paho.loop_read()
-                # The event loop cannot see bytes that TLS has already decrypted.
-                sock = paho.socket()
-                buffered = isinstance(sock, ssl.SSLSocket) and sock.pending()
-                full = len(self._inbox) >= self._lane.batch or self._inbox_bytes >= BATCH_BYTES
-                if not buffered and (full or len(self._inbox) == count):
-                    break
-        except Exception as error:  # paho lets all kinds through, given bytes that are not MQTT
-            self._lose(error)
-        messages, self._inbox, self._inbox_bytes = self._inbox, [], 0
-        if messages:
-            self._on_messages(messages)
+        self._client.read()
 
     def close(self, *, polite: bool = False) -> None:
         """Hang up. Unless polite, unsent bytes are discarded and the broker publishes the will."""
         self._closed = True
-        sock = self._client.socket()
-        if not self._attached or not isinstance(sock, socket.socket):
-            return
-        if polite:
-            self._client.disconnect()
-        with suppress(OSError):
-            sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-        self._client._sock_close()
+        self._client.close(polite=polite)
 
-    def _client_connect(self) -> None:
-        """Runs in a thread that cannot be interrupted, so `close` may come before it ends."""
-        super()._client_connect()
-        self._loop.call_soon_threadsafe(self._attach)
+    async def _connect(self) -> bool:
+        """False if the next version is worth a try."""
+        asking = asyncio.create_task(self._ask_version()) if self._versions else None
+        try:
+            await self._client.connect()
+        except (aiomqtt.MqttCodeError, ConnectionError) as error:
+            hung_up = isinstance(error, ConnectionError)
+            if self._closed or not (hung_up or _too_new(error)):
+                raise
+            if self._versions:
+                self._versions = self._versions if hung_up else [V311]
+                return False
+            if hung_up and self._retained_will:
+                raise Unfit(
+                    "hung up on a connection with a last will; it may lack retained messages or "
+                    "QoS 1, forbid the will's topic, or reject the client id"
+                ) from None
+            raise
+        finally:
+            if asking:
+                asking.cancel()
+        return True
 
-    def _attach(self) -> None:
-        self._attached = True
-        self._client.on_disconnect = lambda *_: self._lose(ConnectionError("connection lost"))
-        sock = self._client.socket()
-        if self._closed or sock is None:
-            self._lose(ConnectionError("connection lost"))
-            self.close()
-        else:
-            self._loop.add_reader(sock.fileno(), self.read)
-            self._misc_task = self._loop.create_task(self._misc_loop())
+    async def _ask_version(self) -> None:
+        """A 3.1.1 broker may misread a version 5 login, and wait for more. It can read a bare one.
 
-    def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
-        self._inbox.append(Incoming(message.topic, message.payload, bool(message.retain)))
-        self._inbox_bytes += len(message.payload)
+        Silence alone is no reason to give up version 5: the broker may only be slow.
+        """
+        address = self._where["hostname"], self._where["port"]
+        await asyncio.sleep(0 if address in _misreading else PATIENCE_S)
+        bare = DirectClient(
+            _ignore,
+            _ignore,
+            1,
+            protocol=V5,
+            properties=None,
+            **self._where,
+            identifier=f"dispatcher{secrets.token_hex(6)}",
+        )
+        _misreading.discard(address)
+        try:
+            await bare.connect()
+        except (aiomqtt.MqttError, OSError, UnicodeError) as error:
+            if _too_new(error):
+                _misreading.add(address)
+                self._client.give_up(error)
+        finally:
+            bare.close(polite=True)
 
-    def _lose(self, error: BaseException) -> None:
-        if not self._closed:
-            self.close()
-            # A refused login also ends the connection, and is the better explanation.
-            answered = self._connected.done() and not self._connected.cancelled()
-            self._on_lost((self._connected.exception() if answered else None) or error)
+
+def _too_new(error: BaseException) -> bool:
+    return bool(getattr(error, "rc", None) == _UNSUPPORTED_VERSION)
+
+
+def _ignore(_: object) -> None:
+    pass

@@ -7,8 +7,9 @@ Dialects do no IO. The connection feeds them messages and publishes what they re
 from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple, Protocol
 
-from dispatcher.control.inputs import Mode, Reading, Refusal, Sample, Setpoint
-from dispatcher.control.outputs import Command
+from dispatcher.control.inputs import Order, Reading, Refusal, Sample
+from dispatcher.control.outputs import Command, Feedback
+from dispatcher.plant.file import PlantFile
 
 
 class Now(NamedTuple):
@@ -19,7 +20,8 @@ class Now(NamedTuple):
 class Incoming(NamedTuple):
     topic: str
     payload: bytes
-    retained: bool = False
+    retained: bool = False  # it comes from the broker's store
+    flagged: bool = False  # it is live, but was published with retain; only MQTT 5 shows that
 
 
 class Outgoing(NamedTuple):
@@ -34,25 +36,34 @@ class Telemetry(NamedTuple):
     reading: Reading | None  # None: the link knows that the last one no longer holds
 
 
+Quantity = Literal["head", "frequency", "meter", "forebay", "tailwater"]
+
+
 class Measurement(NamedTuple):
-    quantity: Literal["head", "frequency", "meter", "forebay", "tailwater"]
+    quantity: Quantity
     sample: Sample | None  # None as above
 
 
-Event = Setpoint | Mode | Telemetry | Measurement | Refusal | Outgoing
+Event = Order | Telemetry | Measurement | Refusal | Outgoing
 
 
 class Dialect(Protocol):
-    def begin(self, now: Now) -> Outgoing | None:
-        """Forget the last connection, and return a will of the dialect's own if it has one.
+    def begin(self, now: Now) -> None:
+        """Forget the last connection. Call it before subscribing."""
 
-        Such a will is also published on a clean stop.
-        """
+    def will(self, now: Now) -> Outgoing | None:
+        """A will of the dialect's own, if it has one. Call it when about to lead."""
+
+    def farewell(self, now: Now) -> Outgoing | None:
+        """What takes the place of that will on a clean stop."""
+
+    def reload(self, plant_file: PlantFile) -> None:
+        """Take up new timeouts and ratings. The units' ids and the link's tables are the same."""
 
     def subscriptions(self) -> Sequence[str]: ...
 
     def urgent(self) -> Sequence[str]:
-        """The subscriptions that carry only load setpoints or modes, as topics without wildcards.
+        """The subscriptions that carry only orders, as topics without wildcards.
 
         They get a connection of their own, so that they never queue behind telemetry.
         """
@@ -67,3 +78,9 @@ class Dialect(Protocol):
         """Called before each cycle, for what depends on time alone."""
 
     def encode(self, commands: Sequence[Command], seq: int, now: Now) -> Iterable[Outgoing]: ...
+
+    def feedback(self, feedback: Feedback, now: Now) -> Iterable[Outgoing]:
+        """What the leader publishes each cycle, in every mode, for the tags that map it."""
+
+    def problems(self, now: Now) -> Sequence[str]:
+        """What seems wrong with the link itself, in sentences that are steady while it lasts."""

@@ -18,11 +18,8 @@ from dispatcher.errors import InputError
 from dispatcher.links.connection import explain_failure, new_client
 from dispatcher.links.dialect import Event, Incoming, Measurement, Now, Outgoing, Telemetry
 from dispatcher.links.payloads import judge_reading
-from dispatcher.links.select import make_dialect
-from dispatcher.links.tags.board import SOURCES, Board
-from dispatcher.plant.file import PlantFile
-from dispatcher.plant.tags.layout import build_layout
-from dispatcher.plant.tags.model import (
+from dispatcher.links.select import mapped_dialect
+from dispatcher.links.signals import (
     CONTROL,
     FREQUENCY,
     HEAD,
@@ -32,13 +29,15 @@ from dispatcher.plant.tags.model import (
     POWER,
     SIGNALS,
     STATE,
-    JsonTag,
     Signal,
-    Tag,
 )
+from dispatcher.links.tags.board import Slot
+from dispatcher.links.tags.layout import build_layout
+from dispatcher.links.tags.model import JsonTag, Tag
+from dispatcher.plant.file import PlantFile
 
 TICK_S = 0.25
-_SIGNAL_OF = {source: signal for signal, source in SOURCES.items()}
+_SIGNAL_OF = {signal.source: signal for signal in reversed(SIGNALS)}
 
 
 class Finding(NamedTuple):
@@ -59,8 +58,8 @@ class Probe:
         self._file = plant_file
         self._rebirth = rebirth
         settings = plant_file.settings
-        self._board = Board(layout := build_layout(settings, plant_file.rated_mw))
-        self.dialect = make_dialect(plant_file, self._board)
+        layout = build_layout(settings, plant_file.rated_mw)
+        self.dialect, self._board = mapped_dialect(plant_file, layout)
         self._native = {(tag.signal, tag.unit_id): tag for tag in layout.native}
         ids = [unit.id for unit in settings.units]
         self._rated_mw = dict(zip(ids, plant_file.rated_mw, strict=True))
@@ -110,7 +109,7 @@ class Probe:
                 self._note_refusal(event)
         for signal, value in values.items():
             if tag := self._native.get((signal, unit_id)):
-                self._board.store(tag, value, now)
+                self._board.slots[tag] = Slot(value, now.control_s, heard=True)
 
     def _note_refusal(self, refusal: Refusal) -> None:
         kind = refusal._replace(detail="")

@@ -12,6 +12,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from dispatcher.errors import InputError
+from dispatcher.links.tags.layout import build_layout
 from dispatcher.plant.build import build_designs
 from dispatcher.plant.curves import Interval
 from dispatcher.plant.environment import apply_environment
@@ -19,7 +20,6 @@ from dispatcher.plant.heads import UnitDesign
 from dispatcher.plant.model import Plant
 from dispatcher.plant.problems import KeyProblem, describe
 from dispatcher.plant.sections.document import Settings
-from dispatcher.plant.tags.layout import build_layout
 
 MAX_FILE_BYTES = 20_000_000
 
@@ -119,8 +119,7 @@ def parse_plant(
         settings = _validate(document, path, environ or {})
         file = PlantFile(path, settings, build_designs(settings))
         _check_scales(file)
-        if settings.tags or settings.sparkplug:
-            build_layout(settings, file.rated_mw)
+        _check_links(file)
     except KeyProblem as problem:
         raise InputError(f"{path}: {problem}") from None
     return file
@@ -161,8 +160,14 @@ def _validate(document: dict[str, Any], path: Path, environ: Mapping[str, str]) 
         for error in failure.errors()[:10]:
             override = overrides.get(error["loc"])
             source = f" (set by {override.variable})" if override else ""
-            lines.append(f"{path}: {describe(error)}{source}")
+            lines.append(f"{path}: {describe(error, Settings)}{source}")
         raise InputError("\n".join(lines)) from None
+
+
+def _check_links(file: PlantFile) -> None:
+    settings = file.settings
+    if settings.tags or settings.sparkplug:
+        build_layout(settings, file.rated_mw)
 
 
 def _check_scales(file: PlantFile) -> None:

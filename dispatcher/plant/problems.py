@@ -7,8 +7,6 @@ from typing import Any, get_args
 from pydantic import BaseModel
 from pydantic_core import ErrorDetails
 
-from dispatcher.plant.sections.document import Settings
-
 _WORDING = {
     "missing": "this is required; add it",
     "float_type": "write a number, without quotes or a unit",
@@ -34,11 +32,11 @@ def suggest(wrong: str, known: Sequence[str]) -> str:
     return f"did you mean {close[0]}?" if close else f"use one of: {', '.join(known)}"
 
 
-def describe(error: ErrorDetails) -> KeyProblem:
+def describe(error: ErrorDetails, root: type[BaseModel]) -> KeyProblem:
     location = error["loc"]
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location)
     if error["type"] == "extra_forbidden":
-        problem = f"unknown key; {suggest(str(location[-1]), _keys_at(location[:-1]))}"
+        problem = f"unknown key; {suggest(str(location[-1]), _keys_at(root, location[:-1]))}"
     elif error["type"] == "value_error":
         problem = error["msg"].removeprefix("Value error, ")
     else:
@@ -55,8 +53,7 @@ def section_in(annotation: Any) -> type[BaseModel] | None:
     return next(filter(None, map(section_in, get_args(annotation))), None)
 
 
-def _keys_at(location: Sequence[int | str]) -> list[str]:
-    section: type[BaseModel] = Settings
+def _keys_at(section: type[BaseModel], location: Sequence[int | str]) -> list[str]:
     for part in location:
         if field := section.model_fields.get(str(part)):
             section = section_in(field.annotation) or section

@@ -8,10 +8,12 @@ import structlog
 
 from dispatcher.links.dialect import Incoming, Outgoing
 from dispatcher.links.payloads import BadPayload
+from dispatcher.links.signals import LOAD, RUN, SEQ
 from dispatcher.links.sparkplug import wire
 from dispatcher.links.sparkplug.wire import DataType, Metric, Payload
-from dispatcher.plant.tags.model import LOAD, RUN, SEQ, MetricTag
-from simulators.dialects.values import Values, parse_code
+from dispatcher.links.tags.model import MetricTag
+from dispatcher.links.tags.paths import parse_code
+from simulators.dialects.values import Values
 from simulators.side import Demand, Snapshot
 from simulators.unit import Order
 

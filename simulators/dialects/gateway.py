@@ -8,10 +8,11 @@ import structlog
 
 from dispatcher.links.dialect import Incoming, Outgoing
 from dispatcher.links.payloads import BadPayload
-from dispatcher.links.tags.dialect import find, payload_of
+from dispatcher.links.tags.dialect import payload_of
+from dispatcher.links.tags.model import JsonTag
+from dispatcher.links.tags.paths import ABSENT, Document
+from dispatcher.links.tags.reader import find
 from dispatcher.links.tags.values import parse_payload, write_stamp
-from dispatcher.plant.tags.model import JsonTag
-from dispatcher.plant.tags.paths import ABSENT, Document
 from simulators.dialects.values import Values
 from simulators.side import Demand, Snapshot
 from simulators.unit import Order

@@ -4,9 +4,10 @@ from collections.abc import Iterable, Sequence
 
 from dispatcher.errors import InputError
 from dispatcher.links.dialect import Incoming, Outgoing
+from dispatcher.links.signals import LOAD, MODE
+from dispatcher.links.tags.layout import build_layout
+from dispatcher.links.tags.model import Layout
 from dispatcher.plant.file import PlantFile
-from dispatcher.plant.tags.layout import build_layout
-from dispatcher.plant.tags.model import LOAD, MODE, Layout
 from simulators.dialects.edge import EdgeNode
 from simulators.dialects.gateway import Gateway
 from simulators.dialects.values import Values

@@ -1,13 +1,11 @@
 """The plant's half of a tag: its own numbers and codes, and the orders that it reads from them."""
 
-import json
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
 from dispatcher.control.inputs import UnitState
-from dispatcher.plant.file import PlantFile
-from dispatcher.plant.tags.model import (
+from dispatcher.links.signals import (
     CONTROL,
     FREQUENCY,
     HEAD,
@@ -20,9 +18,10 @@ from dispatcher.plant.tags.model import (
     STATE,
     VALID_FOR,
     Signal,
-    Tag,
 )
-from dispatcher.plant.tags.paths import as_code
+from dispatcher.links.tags.model import Tag
+from dispatcher.links.tags.paths import as_code, parse_code
+from dispatcher.plant.file import PlantFile
 from simulators.side import Demand, Snapshot
 from simulators.unit import Order
 
@@ -54,7 +53,7 @@ class Values:
             if tag.signal is RUN:
                 registers[RUN] = as_code(raw) == as_code(tag.on)
             elif type(raw) in (int, float):
-                registers[tag.signal] = round(raw * tag.scale, 9)
+                registers[tag.signal] = tag.from_plant(raw)
             if SETPOINT in registers and RUN in registers:
                 renewed.add(tag.unit_id or "")
         return [self._order(unit_id) for unit_id in sorted(renewed)]
@@ -77,12 +76,3 @@ class Values:
             CONTROL: "manual" if reading.manual else "auto",
             MAX_POWER: self._rated_mw[tag.unit_id] if reading.max_mw is None else reading.max_mw,
         }.get(tag.signal)
-
-
-def parse_code(code: str) -> Any:
-    """A plant file spells every code as text; a plant sends numbers and booleans as such."""
-    try:
-        value = json.loads(code)
-    except ValueError:
-        return code
-    return value if isinstance(value, int) and as_code(value) == code else code

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
-from dispatcher.control.inputs import Mode, Refusal, Setpoint
+from dispatcher.control.inputs import LoadLost, LoadSource, Mode, Refusal, Reset, Setpoint
 from dispatcher.links.dialect import Incoming, Measurement, Now, Outgoing, Telemetry
 from dispatcher.links.select import make_dialect
 from dispatcher.plant.file import parse_plant, read_plant_file
@@ -48,6 +48,7 @@ class Bench:
         self.time_s = 0.0
         self.readings, self.samples = {}, {}
         self.setpoints, self.modes, self.refusals, self.published = [], [], [], []
+        self.repeats, self.losses, self.resets, self.sources = [], [], [], []
         self.connect()
 
     @property
@@ -64,12 +65,13 @@ class Bench:
 
     def connect(self):
         self.readings.clear()
-        self.will = self.dialect.begin(self.now)
+        self.dialect.begin(self.now)
+        self.will = self.dialect.will(self.now)
         self._take(self.dialect.connected(self.now))
 
-    def send(self, topic, body, retained=False):
+    def send(self, topic, body, retained=False, flagged=False):
         payload = body if isinstance(body, bytes) else json.dumps(body).encode()
-        self._take(self.dialect.decode(Incoming(topic, payload, retained), self.now))
+        self._take(self.dialect.decode(Incoming(topic, payload, retained, flagged), self.now))
 
     def wait(self, span_s):
         self.time_s += span_s
@@ -81,6 +83,9 @@ class Bench:
     def _take(self, events):
         lists = {
             Setpoint: self.setpoints,
+            LoadLost: self.losses,
+            Reset: self.resets,
+            LoadSource: self.sources,
             Mode: self.modes,
             Refusal: self.refusals,
             Outgoing: self.published,
@@ -90,6 +95,8 @@ class Bench:
                 self.readings[event.unit_id] = event.reading
             elif isinstance(event, Measurement):
                 self.samples[event.quantity] = event.sample
+            elif isinstance(event, Setpoint) and event.repeat:
+                self.repeats.append(event)
             else:
                 lists[type(event)].append(event)
 

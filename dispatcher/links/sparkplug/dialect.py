@@ -2,22 +2,24 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 from dispatcher.control.inputs import Cause, Refusal, Source
-from dispatcher.control.outputs import Command
+from dispatcher.control.outputs import Command, Feedback
 from dispatcher.links.dialect import Dialect, Event, Incoming, Now, Outgoing
 from dispatcher.links.payloads import BadPayload
+from dispatcher.links.signals import Signal
 from dispatcher.links.sparkplug import wire
 from dispatcher.links.sparkplug.commands import command_metric, write_problem
 from dispatcher.links.sparkplug.node import Birth, Message, Node
+from dispatcher.links.sparkplug.settings import SparkplugSection
 from dispatcher.links.sparkplug.wire import DataType, Metric, Payload
 from dispatcher.links.tags.board import Board
-from dispatcher.links.tags.dialect import command_values
+from dispatcher.links.tags.model import Layout, MetricTag
+from dispatcher.links.tags.paths import nearest
+from dispatcher.links.tags.values import command_values, feedback_values
 from dispatcher.plant.file import PlantFile
-from dispatcher.plant.sections.tags import SparkplugSection
-from dispatcher.plant.tags.model import LOAD, MODE, MetricTag
-from dispatcher.plant.tags.paths import nearest
 
 Owner = tuple[str, str]  # node and device
 VERBS = ("BIRTH", "DATA", "DEATH")
@@ -26,7 +28,12 @@ _SHAPES = (("N", 0), ("D", 1))  # of topics: the first letter of the kind, and l
 
 class SparkplugDialect:
     def __init__(
-        self, plant_file: PlantFile, section: SparkplugSection, board: Board, rest: Dialect
+        self,
+        plant_file: PlantFile,
+        section: SparkplugSection,
+        layout: Layout,
+        board: Board,
+        rest: Dialect,
     ) -> None:
         settings = plant_file.settings
         self._section = section
@@ -35,20 +42,33 @@ class SparkplugDialect:
         self._host_id = section.host_id or f"dispatcher-{settings.plant.name}"
         self._step_mw = settings.plant.step_mw
         self._valid_for_s = settings.control.command_life_s
-        ids = (unit.id for unit in settings.units)
-        self._rated_mw = dict(zip(ids, plant_file.rated_mw, strict=True))
         self._tags: dict[Owner, list[MetricTag]] = defaultdict(list)
         self._outputs: dict[str | None, list[MetricTag]] = defaultdict(list)
-        for tag in board.layout.metrics:
+        for tag in layout.metrics:
             self._tags[tag.node, tag.device].append(tag)
             if tag.signal.is_output:
                 self._outputs[tag.unit_id].append(tag)
         self._start(0.0)
 
-    def begin(self, now: Now) -> Outgoing | None:
+    def begin(self, now: Now) -> None:
         self._rest.begin(now)
         self._start(now.wall_s)
-        return wire.state_message(self._host_id, False, self._state_ms)
+
+    def will(self, now: Now) -> Outgoing | None:
+        # Its time must be later than a predecessor's, and the same as that of our birth.
+        self._online = wire.state_message(self._host_id, True, int(now.wall_s * 1000))
+        return self.farewell(now)
+
+    def farewell(self, now: Now) -> Outgoing | None:
+        return wire.state_message(self._host_id, False, int(now.wall_s * 1000))
+
+    def problems(self, now: Now) -> Sequence[str]:
+        return ()
+
+    def reload(self, plant_file: PlantFile) -> None:
+        self._rest.reload(plant_file)
+        self._step_mw = plant_file.settings.plant.step_mw
+        self._valid_for_s = plant_file.settings.control.command_life_s
 
     def subscriptions(self) -> Sequence[str]:
         # One sequence runs through all devices of a node, so we must hear those we do not use.
@@ -65,6 +85,8 @@ class SparkplugDialect:
 
     def connected(self, now: Now) -> Iterable[Outgoing]:
         self._announced = True
+        for node in self._nodes.values():  # a standby's births may hold loads that it passed over
+            node.confuse()
         return [self._online, *self._rest.connected(now), *self._rebirth_requests(now)]
 
     def tick(self, now: Now) -> Iterable[Event]:
@@ -86,19 +108,28 @@ class SparkplugDialect:
         return self._rest.decode(message, now)
 
     def encode(self, commands: Sequence[Command], seq: int, now: Now) -> Iterable[Outgoing]:
+        values = {each.unit_id: command_values(each, seq, self._valid_for_s) for each in commands}
+        return self._write(values.items(), now)
+
+    def feedback(self, feedback: Feedback, now: Now) -> Iterable[Outgoing]:
+        ours = self._write([(None, feedback_values(feedback))], now)
+        return [*self._rest.feedback(feedback, now), *ours]
+
+    def _write(
+        self, owners: Iterable[tuple[str | None, Mapping[Signal, Any]]], now: Now
+    ) -> list[Outgoing]:
         messages: dict[Owner, list[Metric]] = defaultdict(list)
         timestamp_ms = int(now.wall_s * 1000)
-        for command in commands:
-            values = command_values(command, seq, self._valid_for_s)
-            for tag, birth in self._writable(command.unit_id):
-                metric = command_metric(tag, values[tag.signal], birth, timestamp_ms)
-                messages[tag.node, tag.device].append(metric)
+        for unit_id, values in owners:
+            for tag, birth in self._writable(unit_id):
+                if tag.signal in values:
+                    metric = command_metric(tag, values[tag.signal], birth, timestamp_ms)
+                    messages[tag.node, tag.device].append(metric)
         return [self._command(owner, metrics, now) for owner, metrics in messages.items()]
 
     def _start(self, wall_s: float) -> None:
         self._nodes = {node: Node(self._section) for node, _ in self._tags}
-        self._state_ms = int(wall_s * 1000)
-        self._online = wire.state_message(self._host_id, True, self._state_ms)
+        self._online = wire.state_message(self._host_id, True, int(wall_s * 1000))
         self._announced = False
 
     def _receive(
@@ -151,8 +182,7 @@ class SparkplugDialect:
                 if not tag.optional:
                     self._refuse(tag, Cause.MALFORMED, _not_declared(tag, birth))
             elif tag.signal.is_output:
-                rated_mw = self._rated_mw[tag.unit_id or ""]
-                if problem := write_problem(tag, birth, rated_mw, self._step_mw, self._valid_for_s):
+                if problem := write_problem(tag, birth, self._step_mw, self._valid_for_s):
                     self._refuse(tag, Cause.MALFORMED, problem)
             elif metric.historical:
                 self._board.lose(tag, "its birth holds only a historical value")
@@ -160,7 +190,9 @@ class SparkplugDialect:
                 # A node that restarts may be born with a default, such as a load of zero. Only
                 # within a session is a new value an order, whose message was lost.
                 value = wire.typed(metric.value, metric.datatype)
-                ordered = tag.trust_birth or (repeated and self._board.differs(tag, value))
+                known = self._board.slots[tag].value
+                changed = known not in (None, self._board.value_of(tag, value))
+                ordered = tag.trust_birth or (repeated and changed)
                 self._take(tag, metric, metric, now, found=not ordered)
 
     def _take_data(self, name: str, message: Message, now: Now) -> None:
@@ -182,7 +214,7 @@ class SparkplugDialect:
                 if tag.metric == declared.name and not tag.signal.is_output:
                     # An order may have waited in a buffer. A measurement's stamp is merely that
                     # of its last change.
-                    ts_s = ts_ms / 1000 if ts_ms and tag.signal in (LOAD, MODE) else None
+                    ts_s = ts_ms / 1000 if ts_ms and tag.signal.is_order else None
                     self._take(tag, metric, declared, now, ts_s)
         self._confirm(name, message.device, now)
 
@@ -217,7 +249,7 @@ class SparkplugDialect:
         node = self._nodes[name]
         return node.births.get(device) if node.current else None
 
-    def _writable(self, unit_id: str) -> list[tuple[MetricTag, Birth]]:
+    def _writable(self, unit_id: str | None) -> list[tuple[MetricTag, Birth]]:
         """A unit's outputs, or none: half a command is worse than no command."""
         found = []
         for tag in self._outputs[unit_id]:

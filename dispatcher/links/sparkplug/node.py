@@ -7,8 +7,8 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from dispatcher.links.sparkplug.settings import SparkplugSection
 from dispatcher.links.sparkplug.wire import SEQ_COUNT, Metric, Payload
-from dispatcher.plant.sections.tags import SparkplugSection
 
 
 class Message(NamedTuple):

@@ -2,50 +2,23 @@
 
 - A reading is as old as its power. No other tag makes it fresher.
 - A value that is bad, unknown or too old is no value, and the one before it no longer holds.
-- A unit that lacks a mapped state, control or limit is counted but not commanded.
+- A unit that lacks a mapped state, control, limit or heartbeat is counted but not commanded.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
-from dispatcher.control.inputs import (
-    Cause,
-    Mode,
-    Reading,
-    Refusal,
-    Sample,
-    Setpoint,
-    Source,
-    UnitState,
-)
-from dispatcher.links.dialect import Event, Measurement, Now, Telemetry
+from dispatcher.control.inputs import Cause, Reading, Refusal, Sample, Source, UnitState
+from dispatcher.links.dialect import Event, Measurement, Now, Quantity, Telemetry
 from dispatcher.links.payloads import BadPayload
+from dispatcher.links.signals import CONTROL, HEARTBEAT, MAX_POWER, POWER, STATE, Signal
 from dispatcher.links.stamps import StampJudge
-from dispatcher.links.tags.orders import Orders
+from dispatcher.links.tags.model import Tag
+from dispatcher.links.tags.orders import Orders, Sighting
 from dispatcher.links.tags.values import convert
-from dispatcher.plant.tags.model import (
-    CONTROL,
-    FREQUENCY,
-    HEAD,
-    LOAD,
-    MAX_POWER,
-    MODE,
-    POWER,
-    STATE,
-    Layout,
-    Signal,
-    Tag,
-)
-
-SOURCES = {
-    LOAD: Source.SETPOINT,
-    MODE: Source.MODE,
-    HEAD: Source.HEAD,
-    FREQUENCY: Source.FREQUENCY,
-}
 
 
 @dataclass(slots=True)
@@ -60,13 +33,13 @@ class Slot:
 class Board:
     """Call `take`, `refuse` and the like for each tag in a message, and then `flush`."""
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
+    def __init__(self, tags: Iterable[Tag], decimal: str = ".") -> None:
         self.slots: dict[Tag, Slot] = defaultdict(Slot)
         self.orders = Orders()
+        self._decimal = decimal
         self._units: dict[str, dict[Signal, Tag]] = defaultdict(dict)
-        for tag in layout.all_inputs:
-            if tag.unit_id and tag not in layout.native:
+        for tag in tags:
+            if tag.unit_id and tag.signal.source is Source.TELEMETRY:
                 self._units[tag.unit_id][tag.signal] = tag
         self._stamps = StampJudge()
         self._changed: dict[Tag, None] = {}
@@ -90,28 +63,27 @@ class Board:
     ) -> None:
         """A value has arrived. `found`: it stood there before we looked, so it is no order."""
         try:
-            value = convert(tag, raw)
+            value = convert(tag, raw, self._decimal)
         except BadPayload as bad:
+            if tag.signal is HEARTBEAT and tag.optional:  # the plant's own field of that name
+                return self.omit(tag)
             return self.refuse(tag, bad, cyclic=cyclic)
-        late = None if ts_s is None else self._stamps.judge(tag, ts_s, now.wall_s, tag.timeout_s)
-        if tag.signal not in (LOAD, MODE):
-            if late:
-                return self.refuse(tag, BadPayload(*late), keep=late[0] is Cause.OUT_OF_ORDER)
-            return self.store(tag, value, now)
-        self.store(tag, value, now)
-        refusal = late and self._refusal(tag, BadPayload(*late))
-        if isinstance(value, str):
-            mode = Mode(value)
-            self._events += (
-                self.orders.mode(mode, refusal, found=found) if cyclic else [refusal or mode]
-            )
-        elif not found:
-            setpoint = Setpoint(value, request_id, ts_s, 0.0 if ts_s is None else now.wall_s - ts_s)
-            self._events += self.orders.load(setpoint, timely=not late) if cyclic else [setpoint]
-        elif not self.orders.holds_load(value):
-            note = f"{value:g} MW came in a birth, so it waits to be sent as data"
-            self.slots[tag].note = note
-            self._events.append(Refusal(Source.SETPOINT, Cause.RETAINED, note))
+        if tag.signal.is_order:
+            self.store(tag, value, now)
+            for event in self.orders.take(
+                Sighting(tag, value, ts_s, request_id, cyclic, found), now
+            ):
+                if isinstance(event, Refusal):
+                    self.slots[tag].note = event.detail
+                    self.slots[tag].cause = None if event.cause is Cause.RETAINED else event.cause
+                    event = _about(tag, event.cause, event.detail)
+                self._events.append(event)
+        elif ts_s is not None and (
+            late := self._stamps.judge(tag, ts_s, now.wall_s, tag.timeout_s)
+        ):
+            self.refuse(tag, BadPayload(*late), keep=late[0] is Cause.OUT_OF_ORDER)
+        else:
+            self.store(tag, value, now)
         return None
 
     def store(self, tag: Tag, value: Any, now: Now) -> None:
@@ -120,12 +92,12 @@ class Board:
         self.slots[tag] = Slot(value, now.control_s, heard=True)
         self._changed[tag] = None
 
-    def differs(self, tag: Tag, raw: Any) -> bool:
-        """Whether this is a change from a known value."""
+    def value_of(self, tag: Tag, raw: Any) -> Any:
+        """In our terms, or None if it is bad."""
         try:
-            return self.slots[tag].value not in (None, convert(tag, raw))
+            return convert(tag, raw, self._decimal)
         except BadPayload:
-            return False
+            return None
 
     def confirm(self, tag: Tag, now: Now) -> None:
         """The value is known not to have changed."""
@@ -136,19 +108,27 @@ class Board:
     def refuse(self, tag: Tag, bad: BadPayload, *, keep: bool = False, cyclic: bool = True) -> None:
         """`keep`: the message says nothing about the present, so the last value lives on."""
         slot = self.slots[tag]
-        repeated = cyclic and tag.signal in (LOAD, MODE) and slot.cause is bad.cause
-        refusal = self._refusal(tag, bad)
+        repeated = cyclic and tag.signal.is_order and slot.cause is bad.cause
+        slot.cause, slot.note = bad.cause, str(bad)
+        refusal = _about(tag, bad.cause, str(bad))
         # Once for a message, however many of a unit's tags it spoils.
         if not repeated and not (keep and self._has_refused(refusal)):
             self._events.append(refusal)
         if not keep:
             slot.value, slot.heard = None, True
+            if cyclic or bad.cause is Cause.BAD_QUALITY:
+                self._events += self.orders.lose(tag, f"no good value at {tag.place}")
             self._changed[tag] = None
 
     def lose(self, tag: Tag, why: str) -> None:
         """The link knows that the value no longer holds."""
         self.slots[tag] = Slot(heard=True, note=why)
+        self._events += self.orders.lose(tag, why)
         self._changed[tag] = None
+
+    def miss_load(self, tag: Tag, why: str) -> None:
+        """A load that should be repeated has ceased."""
+        self._events += self.orders.lose(tag, why)
 
     def omit(self, tag: Tag) -> None:
         """An optional tag is not in use."""
@@ -163,20 +143,15 @@ class Board:
     def flush(self, now: Now) -> list[Event]:
         events, self._events = self._events, []
         changed, self._changed = self._changed, {}
-        for unit_id in dict.fromkeys(tag.unit_id for tag in changed if tag.unit_id):
+        measured = [tag for tag in changed if not (tag.signal.is_order or tag.signal.is_output)]
+        for unit_id in dict.fromkeys(tag.unit_id for tag in measured if tag.unit_id):
             events += self._telemetry(unit_id, now)
-        for tag in changed:
-            if tag.signal in (HEAD, FREQUENCY):
+        for tag in measured:
+            if tag.unit_id is None:
                 slot = self.slots[tag]
                 sample = None if slot.value is None else Sample(slot.value, slot.at_s)
-                events.append(Measurement("head" if tag.signal is HEAD else "frequency", sample))
+                events.append(Measurement(cast(Quantity, tag.signal.name), sample))
         return events
-
-    def _refusal(self, tag: Tag, bad: BadPayload) -> Refusal:
-        slot = self.slots[tag]
-        slot.cause, slot.note = bad.cause, str(bad)
-        source = SOURCES.get(tag.signal, Source.TELEMETRY)
-        return Refusal(source, bad.cause, f"{tag.signal.name} at {tag.place}: {bad}", tag.unit_id)
 
     def _has_refused(self, new: Refusal) -> bool:
         return any(
@@ -194,7 +169,7 @@ class Board:
             tag
             for tag in tags.values()
             if tag.signal.is_detail
-            and (tag.given or self.slots[tag].heard)
+            and (tag.given or (self.slots[tag].heard and tag.signal is not HEARTBEAT))
             and not self._holds(tag, now)
         ]
 
@@ -209,15 +184,21 @@ class Board:
         just_begun = now.control_s - self._resumed_s[unit_id] < tags[POWER].timeout_s
         if just_begun and any(self._awaited(tag) for tag in lacking):
             return []
-        state, control, max_mw = (
-            self.slots[tags[signal]].value if self._holds(tags[signal], now) else None
-            for signal in (STATE, CONTROL, MAX_POWER)
-        )
+        held = {
+            signal: self.slots[tag].value for signal, tag in tags.items() if self._holds(tag, now)
+        }
+        state, control, max_mw, heartbeat = map(held.get, (STATE, CONTROL, MAX_POWER, HEARTBEAT))
         names = " and ".join(tag.signal.name for tag in lacking)
         doubt = f"no good value of its {names}" if lacking else None
         manual = control == "manual"
         reading = Reading(
-            power.value, power.at_s, state and UnitState(state), manual, max_mw, doubt
+            power.value,
+            power.at_s,
+            UnitState(state) if state else None,
+            manual,
+            max_mw,
+            doubt,
+            heartbeat,
         )
         return [Telemetry(unit_id, reading)]
 
@@ -225,3 +206,8 @@ class Board:
         """Whether it is merely unheard or old, as opposed to reported bad."""
         slot = self.slots[tag]
         return not slot.heard or slot.value is not None
+
+
+def _about(tag: Tag, cause: Cause, detail: str) -> Refusal:
+    source = tag.signal.source or Source.TELEMETRY
+    return Refusal(source, cause, f"{tag.signal.name} at {tag.place}: {detail}", tag.unit_id)

@@ -1,7 +1,11 @@
-"""The plant file as a whole."""
+"""The plant file's table of contents. Each link's table is defined beside that link."""
 
 from pydantic import Field, field_validator
 
+from dispatcher.bridge.settings import BridgeSection, ModbusSection, OpcuaSection
+from dispatcher.links.settings import MqttSection
+from dispatcher.links.sparkplug.settings import SparkplugSection
+from dispatcher.links.tags.settings import TagsSection
 from dispatcher.plant.sections.base import Section
 from dispatcher.plant.sections.control import (
     ControlSection,
@@ -12,8 +16,7 @@ from dispatcher.plant.sections.control import (
 from dispatcher.plant.sections.physical import CurveSection, PlantSection
 from dispatcher.plant.sections.policy import PolicySection
 from dispatcher.plant.sections.request import RiverSection, ScheduleSection, SetpointSection
-from dispatcher.plant.sections.service import HttpSection, MqttSection, StorageSection
-from dispatcher.plant.sections.tags import SparkplugSection, TagsSection
+from dispatcher.plant.sections.service import HttpSection, StorageSection
 from dispatcher.plant.sections.units import UnitSection
 
 FORMAT_VERSION = 1
@@ -40,6 +43,9 @@ class Settings(Section):
     storage: StorageSection = Field({}, validate_default=True)
     tags: TagsSection | None = None
     sparkplug: SparkplugSection | None = None
+    modbus: ModbusSection | None = None
+    opcua: OpcuaSection | None = None
+    bridge: BridgeSection = BridgeSection()
 
     @field_validator("format_version")
     @classmethod

@@ -281,11 +281,15 @@ def test_subscriptions_do_not_overlap_and_only_pure_orders_are_urgent():
         head = { topic = "all", path = "h" }
         mode.topic = "desk"
     """).dialect
-    assert sorted(dialect.subscriptions()) == [
+    orders = ["desk", "load/schedule", "mode/set", "source/set"]
+    others = [
         "all",
-        "desk",
-        "hydro/p/frequency",
-        "hydro/p/mode/set",
-        "hydro/p/units/+/telemetry",
+        "forebay",
+        "frequency",
+        "meter",
+        "tailwater",
+        "units/+/reset",
+        "units/+/telemetry",
     ]
-    assert sorted(dialect.urgent()) == ["desk", "hydro/p/mode/set"]
+    for topics, names in (dialect.subscriptions(), orders + others), (dialect.urgent(), orders):
+        assert sorted(topic.removeprefix("hydro/p/") for topic in topics) == sorted(names)

@@ -5,38 +5,33 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
+from dispatcher.links.signals import RESET, RUN, SIGNALS, Signal
+from dispatcher.links.tags.model import JsonTag, Layout, Tag
+from dispatcher.links.tags.paths import Document
 from dispatcher.plant.problems import KeyProblem, suggest
 from dispatcher.plant.sections.document import Settings
-from dispatcher.plant.tags.model import (
-    LOAD,
-    MODE,
-    RUN,
-    SIGNALS,
-    JsonTag,
-    Layout,
-    Signal,
-    Tag,
-)
-from dispatcher.plant.tags.paths import Document
 
 _INPUTS = [signal for signal in SIGNALS if not signal.is_output]
 _OUTPUTS = [signal for signal in SIGNALS if signal.is_output]
+_REQUESTS = [signal for signal in SIGNALS if signal.is_request]
 _APPLIES_TO = {
     "scale": [signal for signal in SIGNALS if signal.unit],
     "codes": [signal for signal in SIGNALS if signal.words],
-    "on": [RUN],
+    "bit": [signal for signal in _INPUTS if not signal.unit],
+    "on": [RUN, RESET],
     "off": [RUN],
     "quality": _INPUTS,
     "good": _INPUTS,
     "ts_format": _OUTPUTS,
+    "fixed": _OUTPUTS,
     "integer": [signal for signal in _OUTPUTS if signal.unit],
     "timeout_s": [signal for signal in SIGNALS if signal.is_detail],
-    "cyclic": [LOAD, MODE],
-    "request_id": [LOAD],
-    "trust_birth": [LOAD],
+    "cyclic": [signal for signal in SIGNALS if signal.is_order],
+    "request_id": _REQUESTS,
+    "trust_birth": _REQUESTS,
 }
 _TEMPLATES = ("topic", "path", "quality", "ts", "request_id", "metric", "node", "device")
-_OWN_TOPICS = ("status", "decision", "capability", "lease")
+_OWN_TOPICS = ("status", "decision", "capability", "lease", "load/schedule", "load/repeat")
 
 
 def check_entry(key: str, signal: Signal, values: Mapping[str, Any]) -> None:
@@ -57,6 +52,8 @@ def check_entry(key: str, signal: Signal, values: Mapping[str, Any]) -> None:
         if word not in signal.words:
             problem = f"{word!r} is not a {signal.name}; {suggest(word, signal.words)}"
             raise KeyProblem(f"{key}.codes.{code}", problem)
+    if signal.is_output and "codes" in values and set(signal.words) - {*values["codes"].values()}:
+        raise KeyProblem(f"{key}.codes", f"give a code for each of {', '.join(signal.words)}")
 
 
 def check_name(key: str, name: str, forbidden: str) -> None:
@@ -71,20 +68,40 @@ def check_name(key: str, name: str, forbidden: str) -> None:
 def check_layout(layout: Layout, settings: Settings) -> None:
     inputs = (*layout.native, *layout.inputs)
     _check_topics(inputs, layout.outputs, settings)
+    _check_requests(layout)
+    for voucher in layout.vouchers:
+        if any(tag.topic == voucher.topic for tag in layout.outputs):
+            raise KeyProblem("tags.alive.topic", "the dispatcher itself writes it; choose another")
     _check_outputs(layout.outputs, settings.plant.step_mw)
     # Two bare inputs on a topic would each take the other's value for their own.
     _check_distinct((tag, (tag.topic, tag.bare or tag.path)) for tag in inputs)
     _check_distinct((tag, (tag.node, tag.device, tag.metric)) for tag in layout.metrics)
 
 
+def _check_requests(layout: Layout) -> None:
+    standing: list[Tag] = [tag for tag in layout.inputs if tag.signal.is_request and tag.cyclic]
+    standing += [tag for tag in layout.metrics if tag.trust_birth]
+    if len(standing) > 1:
+        raise KeyProblem(
+            standing[-1].key,
+            "load and discharge would both stand, and after a restart nothing could tell which "
+            "is meant; map one, or give one cyclic = false (in Sparkplug, no trust_birth)",
+        )
+
+
 def _check_topics(
     inputs: Iterable[JsonTag], outputs: Iterable[JsonTag], settings: Settings
 ) -> None:
     own = {f"{settings.prefix}/{name}" for name in _OWN_TOPICS}
+    obeyed = {
+        f"{settings.prefix}/{signal.topic.format(id=unit.id)}"
+        for signal in SIGNALS
+        for unit in settings.units
+        if signal.is_order and not signal.is_request
+    }
     written = {tag.topic: tag for tag in outputs}
     for tag in (*inputs, *outputs):
-        is_mode_topic = tag.topic == f"{settings.prefix}/{MODE.topic}"
-        if tag.topic in own or (tag.signal.is_output and is_mode_topic):
+        if tag.topic in own or (tag.signal.is_output and tag.topic in obeyed):
             problem = f"the dispatcher itself uses {tag.topic}; choose another topic"
             raise KeyProblem(f"{tag.key}.topic", problem)
         if tag.given and tag.topic.startswith(("spBv1.0/", "$")):
@@ -123,6 +140,8 @@ def _fits(document: Document, tag: JsonTag) -> bool:
         document.put(tag.path, tag)
         if tag.ts:
             document.put(tag.ts, tag.ts_format)  # outputs may share a stamp
+        for path, value in tag.fixed.items():
+            document.put(path, value)
     except ValueError:
         return False
     return True
@@ -134,17 +153,22 @@ def _fit_together(first: JsonTag, second: JsonTag) -> bool:
 
 
 def _check_distinct(places: Iterable[tuple[Tag, Hashable]]) -> None:
-    """Details may share a place: one switch for all units, or one code for state and control."""
+    """Details may share a place, such as one switch for all units. So may the bits of a word."""
     seen: dict[Hashable, Tag] = {}
     for tag, place in places:
         other = seen.setdefault(place, tag)
-        if other is not tag and not (tag.signal.is_detail and other.signal.is_detail):
+        if other is not tag and not (_may_share(tag) and _may_share(other)):
             raise _collision(tag, other)
+
+
+def _may_share(tag: Tag) -> bool:
+    return tag.signal.is_detail or tag.signal is RESET or bool(tag.bits)
 
 
 def _collision(tag: Tag, other: Tag) -> KeyProblem:
     if tag is other:
-        return KeyProblem(f"{tag.key}.ts", "it collides with the value; give it another path")
+        field = "fixed" if isinstance(tag, JsonTag) and tag.fixed else "ts"
+        return KeyProblem(f"{tag.key}.{field}", "it collides with the value; give it another path")
     same = tag.signal is other.signal
     fix = "put {id} in its name" if same else "give each a place of its own"
     problem = f"{_label(tag)} collides with {_label(other)} at {tag.place}; {fix}"

@@ -1,52 +1,11 @@
-"""Signals, which are the kinds of input and output, and tags, which place one of them."""
+"""Tags, each of which places one signal, and the layout that holds them all."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
-from dispatcher.plant.tags.paths import JsonPath, show_path
-
-
-class Signal(NamedTuple):
-    name: str  # its key in the plant file
-    topic: str  # its native topic, under the prefix
-    field: str  # its native field
-    unit: str = ""  # of a quantity, which may be scaled
-    words: tuple[str, ...] = ()  # of a choice, to which codes are mapped
-
-    @property
-    def per_unit(self) -> bool:
-        return "{id}" in self.topic
-
-    @property
-    def is_output(self) -> bool:
-        return self.topic == _COMMAND
-
-    @property
-    def is_detail(self) -> bool:
-        """Whether it only adds to a unit's measured power."""
-        return self in (STATE, CONTROL, MAX_POWER)
-
-
-_TELEMETRY = "units/{id}/telemetry"
-_COMMAND = "units/{id}/setpoint"
-_STATES = ("running", "stopped", "starting", "stopping", "unavailable")
-
-SIGNALS = (
-    POWER := Signal("power", _TELEMETRY, "power_mw", "MW"),
-    STATE := Signal("state", _TELEMETRY, "state", words=_STATES),
-    CONTROL := Signal("control", _TELEMETRY, "control", words=("auto", "manual")),
-    MAX_POWER := Signal("max_power", _TELEMETRY, "max_mw", "MW"),
-    LOAD := Signal("load", "load/setpoint", "load_mw", "MW"),
-    MODE := Signal("mode", "mode/set", "mode", words=("auto", "advisory", "hold")),
-    HEAD := Signal("head", "head", "head_m", "m"),
-    FREQUENCY := Signal("frequency", "frequency", "frequency_hz", "Hz"),
-    SETPOINT := Signal("setpoint", _COMMAND, "power_mw", "MW"),
-    TARGET := Signal("target", _COMMAND, "target_mw", "MW"),
-    RUN := Signal("run", _COMMAND, "run"),
-    SEQ := Signal("seq", _COMMAND, "seq"),
-    VALID_FOR := Signal("valid_for", _COMMAND, "valid_for_s", "s"),
-)
+from dispatcher.links.signals import POWER, RUN, SETPOINT, TARGET, Signal
+from dispatcher.links.tags.paths import JsonPath, parse_code, show_path
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +17,10 @@ class Tag:
     key: str  # where the plant file sets it, for messages
     native_topic: str
     given: bool  # false if the plant file says nothing of it
-    scale: float  # ours = theirs * scale
+    full_mw: float  # the rating of its unit, or of the plant
+    scale: float  # ours = (theirs - zero) * scale
+    zero: float
+    bits: tuple[int, ...]
     codes: Mapping[str, str]
     on: Any
     off: Any
@@ -76,12 +38,21 @@ class Tag:
         """One of our values in the plant's terms."""
         if self.signal is RUN:
             return self.on if value else self.off
-        return round(value / self.scale, 9) if self.signal.unit else value
+        if self.signal.words:
+            codes = (code for code, word in self.codes.items() if word == value)
+            return parse_code(next(codes, str(value)))
+        return round(value / self.scale + self.zero, 9) if self.signal.unit else value
+
+    def from_plant(self, number: float) -> float:
+        return round((number - self.zero) * self.scale, 9) + 0.0
 
     def whole_numbers_fit(self, step_mw: float) -> bool:
         """Whether targets survive rounding. If not, one at a zone's edge could land inside."""
         count = step_mw / abs(self.scale)
-        return self.signal.unit != "MW" or abs(count - round(count)) < 1e-9 * count
+        exact = (
+            abs(count - round(count)) < 1e-9 * count and abs(self.zero - round(self.zero)) < 1e-6
+        )
+        return self.signal not in (SETPOINT, TARGET) or exact
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +66,7 @@ class JsonTag(Tag):
     needs_ts: bool
     ts_format: Literal["rfc3339", "s", "ms"]
     integer: bool
+    fixed: Mapping[JsonPath, Any]
     cyclic: bool
     request_id: JsonPath | None
 
@@ -115,6 +87,17 @@ class MetricTag(Tag):
         return f"{self.node}/{self.device}".rstrip("/") + f": {self.metric}"
 
 
+@dataclass(frozen=True, eq=False)
+class Voucher:
+    """A liveness topic, and the inputs that it vouches for."""
+
+    topic: str
+    path: JsonPath
+    on: Any  # None: any live message will do
+    timeout_s: float
+    tags: tuple[JsonTag, ...]
+
+
 @dataclass(frozen=True)
 class Layout:
     """Every input and output, by the way it travels."""
@@ -123,18 +106,30 @@ class Layout:
     inputs: tuple[JsonTag, ...] = ()
     outputs: tuple[JsonTag, ...] = ()
     metrics: tuple[MetricTag, ...] = ()
+    vouchers: tuple[Voucher, ...] = ()
 
     @property
     def all_inputs(self) -> list[Tag]:
         tags = (*self.metrics, *self.inputs, *self.native)
         return [tag for tag in tags if not tag.signal.is_output]
 
+    def adopt(self, new: "Layout") -> None:
+        """Take over the figures of a layout with the same places. Tags are keys, so they stay."""
+        fresh = {
+            (tag.signal, tag.unit_id): tag for tag in (*new.inputs, *new.outputs, *new.metrics)
+        }
+        for tag in (*self.inputs, *self.outputs, *self.metrics):
+            vars(tag).update(vars(fresh[tag.signal, tag.unit_id]))
+        for voucher, successor in zip(self.vouchers, new.vouchers, strict=True):
+            vars(voucher).update(timeout_s=successor.timeout_s)
+
     @property
     def displaced_topics(self) -> set[str]:
-        """Native topics that are no longer obeyed. An operator can always use mode/set."""
+        """Native topics that are no longer obeyed. Those of an operator's orders always are."""
         mapped = {tag.topic for tag in self.inputs}
         return {
             tag.native_topic
             for tag in self.all_inputs
-            if tag not in self.native and (tag.signal is not MODE or tag.native_topic in mapped)
+            if tag not in self.native
+            and (tag.signal.is_request or not tag.signal.is_order or tag.native_topic in mapped)
         }

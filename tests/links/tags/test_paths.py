@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dispatcher.plant.tags.paths import ABSENT, Document, Match, parse_path, show_path
+from dispatcher.links.tags.paths import ABSENT, Document, Match, parse_path, show_path
 
 MESSAGE = {
     "a": {"b": [10, {"c": 11}]},

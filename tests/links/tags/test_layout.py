@@ -1,7 +1,7 @@
 import pytest
 
 from dispatcher.errors import InputError
-from dispatcher.plant.tags.layout import build_layout
+from dispatcher.links.tags.layout import build_layout
 from tests.support.brokers import ROOT
 from tests.support.dialects import plant_with
 

@@ -1,6 +1,7 @@
 """Paths into JSON: `a.b`, `a[0]`, `values[id=G1.P].v` and `["name.with.dots"]`."""
 
 import difflib
+import json
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -64,6 +65,26 @@ def as_code(value: object) -> str:
     if isinstance(value, bool):
         return "true" if value else "false"
     return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
+def parse_code(code: str) -> Any:
+    """A plant file spells every code as text; a plant sends numbers and booleans as such."""
+    try:
+        value = json.loads(code)
+    except ValueError:
+        return code
+    return value if isinstance(value, int) and as_code(value) == code else code
+
+
+def covers_topic(pattern: str, topic: str) -> bool:
+    """Whether an MQTT topic filter matches."""
+    levels = topic.split("/")
+    for depth, wanted in enumerate(pattern.split("/")):
+        if wanted == "#":
+            return True
+        if depth >= len(levels) or wanted not in ("+", levels[depth]):
+            return False
+    return depth == len(levels) - 1
 
 
 def nearest(wanted: str, names: Sequence[str]) -> str:

@@ -1,1 +1,0 @@
-"""Works out from [tags] and [sparkplug] where every input and output lies."""
