@@ -7,6 +7,9 @@ from typing import Any, Literal
 from dispatcher.links.signals import POWER, RUN, SETPOINT, TARGET, Signal
 from dispatcher.links.tags.paths import JsonPath, parse_code, show_path
 
+# Of a unit's rating. Rounding by less than this is far below what a governor or meter resolves.
+FINE_ROUNDING = 1e-4
+
 
 @dataclass(frozen=True, eq=False)
 class Tag:
@@ -52,7 +55,8 @@ class Tag:
         exact = (
             abs(count - round(count)) < 1e-9 * count and abs(self.zero - round(self.zero)) < 1e-6
         )
-        return self.signal not in (SETPOINT, TARGET) or exact
+        fine = abs(self.scale) / 2 <= FINE_ROUNDING * self.full_mw
+        return self.signal not in (SETPOINT, TARGET) or exact or fine
 
 
 @dataclass(frozen=True, eq=False)
