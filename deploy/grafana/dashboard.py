@@ -47,8 +47,14 @@ def of_all(name, *matchers):
     return f"dispatcher_{name}{{{','.join(matchers)}}}"
 
 
+def powers(*names):
+    """Queries for powers of the whole plant, each under its name."""
+    return {name.replace("_", " "): f"max({of(f'plant_{name}_watts')})" for name in names}
+
+
 def load_met(select):
-    gap = f"abs({select('plant_measured_watts')} - {select('plant_requested_watts')})"
+    output = f"({select('plant_meter_watts')} or {select('plant_measured_watts')})"
+    gap = f"abs({output} - {select('plant_requested_watts')})"
     return f"max by (plant) ({gap} <= bool {select('plant_tolerance_watts')})"
 
 
@@ -56,7 +62,7 @@ def control_state(select):
     """One of CONTROL_STATES: the best among the plant's daemons."""
     names = ("replay", "auto", "advisory", "hold")
     replay, auto, advisory, hold = (select("mode", f'mode="{name}"') for name in names)
-    lost = select("unit_role", 'role=~"silent|unknown|not_following"')
+    lost = select("unit_role", 'role=~"silent|unknown|not_following|doubted|locked_out"')
     auto = f"{auto} * ignoring (mode) group_left () (6 - max without (unit, role) ({lost}))"
     ready = (
         f"({auto} or 4 * {advisory} or 3 * {hold}) * ignoring (mode) group_left {select('ready')}"
@@ -120,10 +126,15 @@ def custom(**settings):
     return [model.DynamicConfigValue(f"custom.{key}", value) for key, value in settings.items()]
 
 
+def painted(name):
+    return model.DynamicConfigValue("color", colour(name).build())
+
+
 def against(builder, actual, **dashes):
     """Draw the series `actual` solid, and each other named one with its own dashes."""
-    ink = model.DynamicConfigValue("color", colour("text").build())
-    builder.color_scheme(colour(GREY)).override_by_name(actual, [ink, *custom(lineWidth=2)])
+    builder.color_scheme(colour(GREY)).override_by_name(
+        actual, [painted("text"), *custom(lineWidth=2)]
+    )
     for name, dash in dashes.items():
         builder.override_by_name(name, custom(lineStyle={"fill": "dash", "dash": dash}))
     return builder
@@ -150,26 +161,52 @@ def answers():
 
 
 def plant_plots():
-    names = ("requested", "commanded", "measured")
-    load = plot("Load", 12, "watt", {name: f"max({of(f'plant_{name}_watts')})" for name in names})
-    yield against(load, "measured", requested=[10, 6], commanded=[2, 4])
-    flows = {
-        "discharge": f"max({of('discharge_cubic_meters_per_second')})",
-        "least": f"max({of('optimal_discharge_cubic_meters_per_second')})",
-    }
-    yield against(
-        plot("Discharge against the optimum", 12, FLOW, flows), "discharge", least=[10, 6]
+    load = plot(
+        "Load", 12, "watt", powers("requested", "commanded", "measured", "meter", "scheduled")
     )
+    yield against(load, "measured", requested=[10, 6], commanded=[2, 4], scheduled=[10, 4, 2, 4])
+    flows = {
+        legend: f"max({of(f'{name}_cubic_meters_per_second')})"
+        for legend, name in (
+            ("discharge", "discharge"),
+            ("least", "optimal_discharge"),
+            ("requested", "requested_discharge"),
+            ("river minimum", "river_min"),
+            ("river maximum", "river_max"),
+        )
+    }
+    water = plot("Discharge against the optimum", 12, FLOW, flows)
+    water.override_by_regexp("/^river .*/", [painted(AMBER)])
+    yield against(water, "discharge", least=[10, 6], requested=[2, 4])
+
+
+def regulation_plots():
+    errors = plot("Tracking error and trim", 6, "watt", powers("tracking_error", "trim"))
+    yield against(errors, "tracking error", trim=[10, 6])
+    names = ("requested", "regulation_lower", "regulation_upper")
+    reach = plot("Regulating range", 6, "watt", powers(*names))
+    reach.description("The totals within reach with no crossing, start or stop are shaded.")
+    reach.override_by_name(
+        "regulation upper", custom(fillBelowTo="regulation lower", fillOpacity=25)
+    )
+    yield against(reach, "requested")
+    yield plot(
+        "Ramp", 6, "suffix: MW/s", {"ramp": f"max({of('plant_ramp_watts_per_second')}) / 1e6"}
+    )
+    schedule = of("load_source", 'source="schedule"')
+    states = {"the schedule": f"max({schedule})", "a river limit": f"max({of('river_binds')})"}
+    givers = panel(statetimeline.Panel(), "Load set by", 6, states).merge_values(True)
+    yield worded(givers, {0: ("No", GREY), 1: ("Yes", AMBER)}).color_scheme(colour(GREY))
 
 
 def unit_plot():
-    names = ("target", "commanded", "measured")
+    names = ("target", "commanded", "measured", "ceiling")
     queries = {name: f"max({of(f'unit_{name}_watts', UNIT)})" for name in names}
     for edge in ("lower", "upper"):
         queries["zone {{zone}} " + edge] = f"max by (zone) ({of(f'unit_zone_{edge}_watts', UNIT)})"
     builder = plot("$unit", 6, "watt", queries).axis_soft_min(0)
     builder.description("Zones are shaded.").repeat("unit").repeat_direction("h").max_per_row(4)
-    against(builder, "measured", target=[10, 6], commanded=[2, 4])
+    against(builder, "measured", target=[10, 6], commanded=[2, 4], ceiling=[10, 4, 2, 4])
     hidden = {"legend": True, "tooltip": False, "viz": False}
     builder.override_by_regexp("/^zone .*/", custom(hideFrom=hidden))
     for number in range(1, SHADED_ZONES + 1):
@@ -212,6 +249,10 @@ def service_plots():
     parts = panel(statetimeline.Panel(), "Cycle, broker and table", 8, states).merge_values(True)
     yield worded(parts, {0: ("No", RED), 1: ("Yes", GREY)}).color_scheme(colour(GREY))
     yield plot("Head", 8, "lengthm", {"head": f"max({of('head_meters')})"}).no_value("Not in use")
+    roles = of("unit_role", 'role!="dispatched"')
+    apart = {"{{unit}}: {{role}}": f"max by (unit, role) ({roles}) > 0"}
+    idle = panel(statetimeline.Panel(), "Units not dispatched", 24, apart).no_value("None")
+    yield worded(idle, {1: ("Yes", AMBER)}).color_scheme(colour(GREY))
 
 
 def fleet():
@@ -247,6 +288,7 @@ def render():
     )
     rows = {
         None: [*answers(), *plant_plots()],
+        "Regulation": regulation_plots(),
         "Units": [unit_plot()],
         "Wear and water over the time shown": totals(),
         "Service": service_plots(),

@@ -352,3 +352,204 @@ tests:
             exp_annotations:
               summary: "a: u1 crosses zones often."
               runbook: docs/alerts.md#unitcrossingoften
+
+  - name: "DispatcherVeto; a single one counts"
+    interval: 1m
+    input_series:
+      - {series: 'dispatcher_alarms{plant="a",kind="guard"}', values: 0 0 1 0x20}
+    alert_rule_test:
+      - {alertname: DispatcherVeto, eval_time: 14m}
+      - alertname: DispatcherVeto
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical, plant: a}
+            exp_annotations:
+              summary: "a: a command was vetoed."
+              runbook: docs/alerts.md#dispatcherveto
+
+  - name: "DispatcherReloadRefused"
+    interval: 1m
+    input_series:
+      - {series: 'dispatcher_alarms{plant="a",kind="plant_file"}', values: 0 1x5}
+    alert_rule_test:
+      - {alertname: DispatcherReloadRefused, eval_time: 1m}
+      - alertname: DispatcherReloadRefused
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, plant: a}
+            exp_annotations:
+              summary: "a: the changed plant file was refused."
+              runbook: docs/alerts.md#dispatcherreloadrefused
+
+  - name: "PlantLoadNotMet; the meter counts where there is one"
+    interval: 1m
+    input_series:
+      - {series: 'dispatcher_plant_requested_watts{plant="a"}', values: 650000000x15}
+      - {series: 'dispatcher_plant_meter_watts{plant="a"}', values: 620000000x15}
+      - {series: 'dispatcher_plant_measured_watts{plant="a"}', values: 650000000x15}
+      - {series: 'dispatcher_plant_tolerance_watts{plant="a"}', values: 12000000x15}
+      - {series: 'dispatcher_mode{plant="a",mode="auto"}', values: 1x15}
+      - {series: 'dispatcher_plant_requested_watts{plant="b"}', values: 650000000x15}
+      - {series: 'dispatcher_plant_meter_watts{plant="b"}', values: 650000000x15}
+      - {series: 'dispatcher_plant_measured_watts{plant="b"}', values: 680000000x15}
+      - {series: 'dispatcher_plant_tolerance_watts{plant="b"}', values: 12000000x15}
+      - {series: 'dispatcher_mode{plant="b",mode="auto"}', values: 1x15}
+    alert_rule_test:
+      - {alertname: PlantLoadNotMet, eval_time: 9m}
+      - alertname: PlantLoadNotMet
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: critical, plant: a}
+            exp_annotations:
+              summary: "a: output is 30MW from the request."
+              runbook: docs/alerts.md#plantloadnotmet
+
+  - name: "PlantRiverLimit"
+    interval: 1m
+    input_series:
+      - {series: 'dispatcher_alarms{plant="a",kind="river"}', values: 0 1x5}
+    alert_rule_test:
+      - {alertname: PlantRiverLimit, eval_time: 1m}
+      - alertname: PlantRiverLimit
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, plant: a}
+            exp_annotations:
+              summary: "a: the river's limits are not kept."
+              runbook: docs/alerts.md#plantriverlimit
+
+  - name: "PlantRequestLost; a refusal that is soon put right does not count"
+    interval: 1m
+    input_series:
+      - {series: 'dispatcher_alarms{plant="a",kind="load_source"}', values: 0 1x5}
+      - {series: 'dispatcher_alarms{plant="a",kind="setpoint"}', values: 0 0 0 1 0 0}
+    alert_rule_test:
+      - {alertname: PlantRequestLost, eval_time: 1m}
+      - alertname: PlantRequestLost
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, plant: a, kind: load_source}
+            exp_annotations:
+              summary: "a: the load may not be the one that is wanted (load_source)."
+              runbook: docs/alerts.md#plantrequestlost
+
+  - name: "PlantScheduleEnding; b does not follow its schedule"
+    interval: 1m
+    input_series:
+      - {series: 'dispatcher_schedule_remaining_seconds{plant="a"}', values: 3900-60x10}
+      - {series: 'dispatcher_schedule_remaining_seconds{plant="b"}', values: 3900-60x10}
+      - {series: 'dispatcher_load_source{plant="a",source="schedule"}', values: 1x10}
+      - {series: 'dispatcher_load_source{plant="b",source="schedule"}', values: 0x10}
+    alert_rule_test:
+      - {alertname: PlantScheduleEnding, eval_time: 5m}
+      - alertname: PlantScheduleEnding
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: warning, plant: a}
+            exp_annotations:
+              summary: "a: the schedule ends within the hour."
+              runbook: docs/alerts.md#plantscheduleending
+
+  - name: "PlantSignalAbnormal; the meter"
+    interval: 1m
+    input_series:
+      - {series: 'dispatcher_alarms{plant="a",kind="meter"}', values: 1x15}
+    alert_rule_test:
+      - {alertname: PlantSignalAbnormal, eval_time: 9m}
+      - alertname: PlantSignalAbnormal
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, plant: a, kind: meter}
+            exp_annotations:
+              summary: "a: a signal is stale or out of range (meter)."
+              runbook: docs/alerts.md#plantsignalabnormal
+
+  - name: "UnitDoubted; u2 has one bad sample"
+    interval: 1m
+    input_series:
+      - {series: 'dispatcher_unit_role{plant="a",unit="u1",role="doubted"}', values: 0 1x5}
+      - {series: 'dispatcher_unit_role{plant="a",unit="u2",role="doubted"}', values: 0 0 0 1 0 0}
+    alert_rule_test:
+      - {alertname: UnitDoubted, eval_time: 1m}
+      - alertname: UnitDoubted
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, plant: a, unit: u1}
+            exp_annotations:
+              summary: "a: the telemetry of u1 is not believed."
+              runbook: docs/alerts.md#unitdoubted
+
+  - name: "UnitLockedOut; it ends with the reset"
+    interval: 1m
+    input_series:
+      - {series: 'dispatcher_unit_role{plant="a",unit="u1",role="locked_out"}', values: 0 1x5 0x5}
+    alert_rule_test:
+      - {alertname: UnitLockedOut, eval_time: 8m}
+      - alertname: UnitLockedOut
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, plant: a, unit: u1}
+            exp_annotations:
+              summary: "a: u1 is locked out."
+              runbook: docs/alerts.md#unitlockedout
+
+  - name: "BridgeDown; it does not answer"
+    interval: 1m
+    input_series:
+      - {series: 'up{job="dispatcher-bridge",instance="a:9564"}', values: 1 0x9}
+      - {series: 'up{job="dispatcher"}', values: 0x10}
+    alert_rule_test:
+      - {alertname: BridgeDown, eval_time: 1m}
+      - alertname: BridgeDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: dispatcher-bridge, instance: "a:9564"}
+            exp_annotations:
+              summary: "The bridge at a:9564 does not answer, or has no broker."
+              runbook: docs/alerts.md#bridgedown
+
+  - name: "BridgeDown; it has no broker"
+    interval: 1m
+    input_series:
+      - {series: 'dispatcher_bridge_broker_connected{plant="a",instance="a:9564"}', values: 1 0x9}
+    alert_rule_test:
+      - {alertname: BridgeDown, eval_time: 1m}
+      - alertname: BridgeDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, plant: a, instance: "a:9564"}
+            exp_annotations:
+              summary: "The bridge at a:9564 does not answer, or has no broker."
+              runbook: docs/alerts.md#bridgedown
+
+  - name: "BridgePlcDown; a second bridge still reads u2"
+    interval: 1m
+    input_series:
+      - {series: 'dispatcher_bridge_plc_up{plant="a",source="u1",instance="x"}', values: 1 0x9}
+      - {series: 'dispatcher_bridge_plc_up{plant="a",source="u2",instance="x"}', values: 0x10}
+      - {series: 'dispatcher_bridge_plc_up{plant="a",source="u2",instance="y"}', values: 1x10}
+    alert_rule_test:
+      - {alertname: BridgePlcDown, eval_time: 1m}
+      - alertname: BridgePlcDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, plant: a, source: u1}
+            exp_annotations:
+              summary: "a: no bridge can read u1."
+              runbook: docs/alerts.md#bridgeplcdown
+
+  - name: "BridgeCommandsLost; u2 loses one, and has many replaced by newer ones"
+    interval: 1m
+    input_series:
+      - {series: 'dispatcher_bridge_commands_total{plant="a",source="u1",result="expired"}', values: 0+60x10}
+      - {series: 'dispatcher_bridge_commands_total{plant="a",source="u2",result="failed"}', values: 0x3 1x7}
+      - {series: 'dispatcher_bridge_commands_total{plant="a",source="u2",result="superseded"}', values: 0+60x10}
+    alert_rule_test:
+      - {alertname: BridgeCommandsLost, eval_time: 2m}
+      - alertname: BridgeCommandsLost
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, plant: a, source: u1, result: expired}
+            exp_annotations:
+              summary: "a: commands do not reach u1 (expired)."
+              runbook: docs/alerts.md#bridgecommandslost

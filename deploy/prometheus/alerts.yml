@@ -52,6 +52,13 @@ groups:
           summary: "{{ $labels.plant }}: on hold after an error."
           runbook: docs/alerts.md#dispatchercycleerror
 
+      - alert: DispatcherVeto
+        expr: max by (plant) (max_over_time(dispatcher_alarms{kind="guard"}[10m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.plant }}: a command was vetoed."
+          runbook: docs/alerts.md#dispatcherveto
+
       - alert: DispatcherInhibited
         expr: >-
           max without (kind) (dispatcher_alarms{kind="inhibited"}) > 0
@@ -77,6 +84,14 @@ groups:
         annotations:
           summary: "{{ $labels.plant }}: the journal or the saved state cannot be kept."
           runbook: docs/alerts.md#dispatcherstoragefailing
+
+      - alert: DispatcherReloadRefused
+        expr: max without (kind) (dispatcher_alarms{kind="plant_file"}) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.plant }}: the changed plant file was refused."
+          runbook: docs/alerts.md#dispatcherreloadrefused
 
       - alert: DispatcherSlow
         expr: >-
@@ -112,14 +127,41 @@ groups:
       - alert: PlantLoadNotMet
         expr: >-
           max by (plant) (
-            abs(dispatcher_plant_measured_watts - dispatcher_plant_requested_watts)
-              > dispatcher_plant_tolerance_watts
+            abs((dispatcher_plant_meter_watts or dispatcher_plant_measured_watts)
+              - dispatcher_plant_requested_watts) > dispatcher_plant_tolerance_watts
             and ignoring (mode) dispatcher_mode{mode="auto"} == 1)
         for: 10m
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.plant }}: output is {{ $value | humanize }}W from the request."
           runbook: docs/alerts.md#plantloadnotmet
+
+      - alert: PlantRiverLimit
+        expr: max by (plant) (dispatcher_alarms{kind="river"}) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.plant }}: the river's limits are not kept."
+          runbook: docs/alerts.md#plantriverlimit
+
+      - alert: PlantRequestLost
+        expr: max by (plant, kind) (dispatcher_alarms{kind=~"load_source|setpoint|schedule"}) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.plant }}: the load may not be the one that is wanted ({{ $labels.kind }})."
+          runbook: docs/alerts.md#plantrequestlost
+
+      - alert: PlantScheduleEnding
+        expr: >-
+          max by (plant) (
+            dispatcher_schedule_remaining_seconds < 3600
+            and ignoring (source) dispatcher_load_source{source="schedule"} == 1)
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.plant }}: the schedule ends within the hour."
+          runbook: docs/alerts.md#plantscheduleending
 
       - alert: PlantReserveShort
         expr: max by (plant) (dispatcher_alarms{kind="reserve"}) > 0
@@ -130,7 +172,7 @@ groups:
           runbook: docs/alerts.md#plantreserveshort
 
       - alert: PlantSignalAbnormal
-        expr: max by (plant, kind) (dispatcher_alarms{kind=~"head|frequency|doubtful"}) > 0
+        expr: max by (plant, kind) (dispatcher_alarms{kind=~"head|frequency|meter|doubtful"}) > 0
         for: 10m
         labels: {severity: warning}
         annotations:
@@ -169,6 +211,14 @@ groups:
           summary: "{{ $labels.plant }}: no telemetry from {{ $labels.unit }}."
           runbook: docs/alerts.md#unitsilent
 
+      - alert: UnitDoubted
+        expr: max by (plant, unit) (dispatcher_unit_role{role="doubted"}) == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.plant }}: the telemetry of {{ $labels.unit }} is not believed."
+          runbook: docs/alerts.md#unitdoubted
+
       # The dispatcher retries such a unit, so look back further than control.retry_s.
       - alert: UnitNotFollowing
         expr: max by (plant, unit) (max_over_time(dispatcher_unit_role{role="not_following"}[10m])) == 1
@@ -186,9 +236,44 @@ groups:
           summary: "{{ $labels.plant }}: a unit has a fault ({{ $labels.kind }})."
           runbook: docs/alerts.md#unitfault
 
+      - alert: UnitLockedOut
+        expr: max by (plant, unit) (dispatcher_unit_role{role="locked_out"}) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.plant }}: {{ $labels.unit }} is locked out."
+          runbook: docs/alerts.md#unitlockedout
+
       - alert: UnitCrossingOften
         expr: max by (plant, unit) (increase(dispatcher_unit_crossings_total[1h])) > 10
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.plant }}: {{ $labels.unit }} crosses zones often."
           runbook: docs/alerts.md#unitcrossingoften
+
+  - name: bridge
+    rules:
+      - alert: BridgeDown
+        expr: up{job="dispatcher-bridge"} == 0 or dispatcher_bridge_broker_connected == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "The bridge at {{ $labels.instance }} does not answer, or has no broker."
+          runbook: docs/alerts.md#bridgedown
+
+      - alert: BridgePlcDown
+        expr: max by (plant, source) (dispatcher_bridge_plc_up) == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.plant }}: no bridge can read {{ $labels.source }}."
+          runbook: docs/alerts.md#bridgeplcdown
+
+      - alert: BridgeCommandsLost
+        expr: >-
+          sum by (plant, source, result)
+            (increase(dispatcher_bridge_commands_total{result=~"failed|expired|refused"}[2m])) > 0
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.plant }}: commands do not reach {{ $labels.source }} ({{ $labels.result }})."
+          runbook: docs/alerts.md#bridgecommandslost

@@ -11,3 +11,7 @@ scrape_configs:
     static_configs:
       - targets:
           - dispatcher:9464 # one line per plant
+
+  - job_name: dispatcher-bridge # and BridgeDown for this one
+    static_configs:
+      - targets: [] # one per bridge, such as bridge:9564

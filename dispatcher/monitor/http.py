@@ -11,6 +11,7 @@ from aiohttp.typedefs import Handler
 from prometheus_client.exposition import choose_encoder
 
 from dispatcher.errors import InputError
+from dispatcher.monitor.metrics import new_registry
 from dispatcher.monitor.snapshot import snapshot
 from dispatcher.monitor.state import Monitor
 
@@ -53,10 +54,11 @@ async def serve(monitor: Monitor, host: str, port: int) -> AsyncIterator[int]:
 
 def _application(monitor: Monitor) -> web.Application:
     run = uuid.uuid4().hex  # tells a page that the daemon has restarted
+    registry = new_registry(monitor)
 
     async def metrics(request: web.Request) -> web.Response:
         encode, content_type = choose_encoder(request.headers.get("Accept", ""))
-        return web.Response(body=encode(monitor.registry), headers={"Content-Type": content_type})
+        return web.Response(body=encode(registry), headers={"Content-Type": content_type})
 
     async def healthz(_: web.Request) -> web.Response:
         if monitor.healthy:

@@ -4,7 +4,7 @@ import time
 from typing import Any
 
 from dispatcher.control.outputs import AlarmKind, View
-from dispatcher.monitor.metrics import VERSION
+from dispatcher.monitor.catalog import VERSION
 from dispatcher.monitor.state import Monitor
 
 REFUSALS_SHOWN_S = 600
@@ -24,6 +24,7 @@ def snapshot(monitor: Monitor, trend_after_s: float) -> dict[str, Any]:
         "tolerance_mw": monitor.tolerance_mw,
         "wall_s": time.time(),
         "uptime_s": now_s,
+        "reloaded_s": monitor.reloaded_s,
         "cycle_age_s": monitor.cycle_age_s,
         "stall_after_s": monitor.stall_after_s,
         "healthy": monitor.healthy,
@@ -61,15 +62,11 @@ def _view(view: View) -> dict[str, Any]:
     for alarm in view.status.alarms:  # the page lists them apart
         reason = reason.replace(alarm.text, "")
     return {
+        **{key: value for key, value in view._asdict().items() if key != "status"},
         "mode": view.status.state,
         "reason": _clip(reason.strip(": ") or view.status.reason),
         "ready": view.status.ready,
-        "requested_mw": view.requested_mw,
-        "measured_mw": view.measured_mw,
-        "discharge_m3s": view.discharge_m3s,
-        "optimal_discharge_m3s": view.optimal_discharge_m3s,
-        "head_m": view.head_m,
-        "frequency_hz": view.frequency_hz,
+        "feedback": view.feedback and view.feedback._asdict(),
         "units": [
             {key: value for key, value in unit._asdict().items() if key != "wear"}
             for unit in view.units

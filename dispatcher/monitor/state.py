@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 from dispatcher.control.inputs import Cause, Refusal, Source
 from dispatcher.control.outputs import Alarm, AlarmKind, Decision, Role, View
-from dispatcher.monitor.known import known_only, tolerance_mw
-from dispatcher.monitor.metrics import LATENCY_BOUNDS_S, new_registry
+from dispatcher.monitor.catalog import LATENCY_BOUNDS_S
+from dispatcher.monitor.known import delivered_mw, known_only, tolerance_mw
+from dispatcher.monitor.wear import WearCounter
 from dispatcher.plant.file import PlantFile
 
 TREND_STEP_S = 1.0
@@ -31,8 +32,8 @@ class Monitor:
 
     def __init__(self, plant_file: PlantFile, clock: Callable[[], float] = time.monotonic) -> None:
         self.plant_file = plant_file
-        self.tolerance_mw = tolerance_mw(plant_file)
-        self.stall_after_s = max(5.0, 3 * plant_file.settings.control.cycle_s)
+        self.reload_count = 0
+        self.reloaded_s: float | None = None
         self.broker_connected = False
         self.table_ready = False
         self.table_building = False
@@ -49,21 +50,27 @@ class Monitor:
         self.last_refusals: dict[tuple[Source, Cause], tuple[float, Refusal]] = {}
         self.water_m3 = 0.0
         self.optimal_water_m3 = 0.0
+        self.wear: dict[str, WearCounter] = {}
         self._clock = clock
         self._started_s = clock()
         self._cycled_s = 0.0
-        self.registry = new_registry(self)
+
+    def reload(self, plant_file: PlantFile) -> None:
+        """Take up a changed plant file, with the same units."""
+        self.plant_file, self.reloaded_s = plant_file, self.uptime_s
+        self.reload_count += 1
 
     def observe(self, view: View) -> None:
         """Record a turn of the control cycle."""
         now_s = self.uptime_s
         view = known_only(view)
         self._add_water(now_s - self._cycled_s)
+        self._add_wear(view, now_s - self._cycled_s)
         self.view, self._cycled_s = view, now_s
         since_s = self.alarms_since_s
         self.alarms_since_s = {alarm: since_s.get(alarm, now_s) for alarm in view.status.alarms}
         if not self.trend or now_s // TREND_STEP_S > self.trend[-1].uptime_s // TREND_STEP_S:
-            self.trend.append(TrendPoint(now_s, view.requested_mw, view.measured_mw))
+            self.trend.append(TrendPoint(now_s, view.requested_mw, delivered_mw(view)))
 
     def decided(self, decision: Decision, latency_s: float | None) -> None:
         """Record a decision, and its latency if a setpoint caused it."""
@@ -88,6 +95,14 @@ class Monitor:
         if self.view is None and self.table_building:
             self._cycled_s = self.uptime_s  # the first cycle is due from the end of the sweep
         self.table_ready, self.table_building = ready, building
+
+    @property
+    def tolerance_mw(self) -> float:
+        return tolerance_mw(self.plant_file)
+
+    @property
+    def stall_after_s(self) -> float:
+        return max(5.0, 3 * self.plant_file.settings.control.cycle_s)
 
     @property
     def uptime_s(self) -> float:
@@ -124,6 +139,13 @@ class Monitor:
             elif not lacks:
                 lacks.append(f"controller: {self.view.status.reason}")
         return lacks
+
+    def _add_wear(self, view: View, elapsed_s: float) -> None:
+        for unit in view.units:
+            if unit.id in self.wear:
+                self.wear[unit.id].observe(unit, elapsed_s)
+            else:
+                self.wear[unit.id] = WearCounter(unit)
 
     def _add_water(self, elapsed_s: float) -> None:
         view = self.view

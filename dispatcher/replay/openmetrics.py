@@ -12,9 +12,8 @@ from numpy.typing import ArrayLike
 
 from dispatcher.errors import InputError
 from dispatcher.files import atomic_write
-from dispatcher.monitor.catalog import WATTS_PER_MW, Metric
+from dispatcher.monitor.catalog import VERSION, WATTS_PER_MW, Metric
 from dispatcher.monitor.known import tolerance_mw
-from dispatcher.monitor.metrics import VERSION
 from dispatcher.plant.curves import Floats
 from dispatcher.plant.file import PlantFile
 from dispatcher.replay.result import Replay, Run

@@ -141,7 +141,7 @@ def play(setup: Setup, program: Program) -> Trace:
     per_cycle = math.ceil(cycle_s)
     step_s = cycle_s / per_cycle
     ticks = np.arange(-round(setup.warm_up_s / step_s), round(setup.duration_s / step_s) + 1)
-    time_s = ticks * step_s
+    time_s = ticks.astype(np.float64) * step_s
     request_mw = setup.load_mw.at(time_s)
     grid_hz = nominal_hz(setup.file)
     frequency_hz = grid_hz + setup.deviation_hz.at(time_s)

@@ -79,8 +79,8 @@ def crossings(trace: Trace) -> int:
         for low_mw, high_mw in unit.zones_mw:
             # The outer quarters count as the edges: a unit that rests just inside has crossed.
             away = (power_mw - (low_mw + high_mw) / 2) / (high_mw - low_mw)
-            count += np.count_nonzero(np.diff(away[np.abs(away) > 0.25] > 0))
-    return int(count)
+            count += int(np.count_nonzero(np.diff(away[np.abs(away) > 0.25] > 0)))
+    return count
 
 
 def _zone_s(trace: Trace) -> float:

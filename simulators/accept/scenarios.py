@@ -110,7 +110,7 @@ class Scenarios:
             kept_mw = off_mw[-1] * (1 - AGC_PERIOD_S / AGC_REVERTS_S)
             off_mw.append(kept_mw + rng.gauss(0, AGC_STEP * capacity_mw))
         loads_mw = np.clip(level_mw + np.array(off_mw), low_mw, high_mw).round(3)
-        signal = Steps(AGC_PERIOD_S * np.arange(len(off_mw)), loads_mw)
+        signal = Steps(AGC_PERIOD_S * np.arange(len(off_mw), dtype=np.float64), loads_mw)
         error, wear = m.MEAN_ERROR.within(m.times_plc(0.8)), m.WEAR.within(m.one_more_an_hour)
         title = f"A synthetic AGC signal around {level_mw:g} MW"
         return Scenario(title, self._following(signal), (error, *_AGC, wear, m.ALARMS))

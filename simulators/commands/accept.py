@@ -60,7 +60,7 @@ def command(
     if report is not None and (report.is_dir() or not report.absolute().parent.is_dir()):
         raise InputError(f"--report {report}: name a file in a folder that exists")
     file = read_plant_file(plant_path)
-    signal = signal_path and _read_signal(file, signal_path, log_options, scale)
+    signal = _read_signal(file, signal_path, log_options, scale) if signal_path else None
     scenarios = Scenarios(file, policy=policy, seed=seed, hours=hours, signal=signal)
     chosen = {name: scenarios[name] for name in _chosen(names, scenarios.names)}
     outcomes = {}

@@ -34,5 +34,5 @@ def test_each_kind_of_alarm_reaches_an_alert():
     watched = {
         kind for kinds in re.findall(r'kind=~?"(.*?)"', expressions) for kind in kinds.split("|")
     }
-    by_other_metrics = {"silent", "not_following", "in_zone", "shortfall"}
+    by_other_metrics = {"silent", "not_following", "locked_out", "in_zone", "shortfall"}
     assert watched | by_other_metrics == set(AlarmKind)

@@ -1,33 +1,40 @@
+import re
 import subprocess
 
 import pytest
+import yaml
 from prometheus_client import generate_latest
 
 from dispatcher.control.inputs import Cause, Refusal, Source
 from dispatcher.control.outputs import Alarm, AlarmKind, Role, Wear
 from dispatcher.monitor.catalog import Metric
+from dispatcher.monitor.metrics import new_registry
 from dispatcher.monitor.state import DECISIONS_KEPT, TREND_POINTS
 from tests.support.brokers import ROOT
 from tests.support.commands import require_tool
-from tests.support.views import decision, running_monitor, unit_view, view
+from tests.support.views import decision, full_view, plant_file, running_monitor, unit_view, view
 
 
 def value(monitor, name, **labels):
-    return monitor.registry.get_sample_value(f"dispatcher_{name}", {"plant": "riverside", **labels})
+    return new_registry(monitor).get_sample_value(
+        f"dispatcher_{name}", {"plant": "riverside", **labels}
+    )
 
 
 def samples(monitor):
-    return [sample for family in monitor.registry.collect() for sample in family.samples]
+    return [sample for family in new_registry(monitor).collect() for sample in family.samples]
 
 
 def test_promtool_accepts_every_metric_and_each_has_the_plant():
     name = 'Três "Marias" \\ 隔河岩'
     monitor, _ = running_monitor(name=name)
-    monitor.observe(view(head_m=110, frequency_hz=50))
-    assert {family.name for family in monitor.registry.collect()} >= {m.family for m in Metric}
+    monitor.observe(full_view())
+    assert {family.name for family in new_registry(monitor).collect()} >= {m.family for m in Metric}
     assert {sample.labels["plant"] for sample in samples(monitor)} == {name}
     command = [require_tool("promtool"), "check", "metrics"]
-    check = subprocess.run(command, input=generate_latest(monitor.registry), capture_output=True)
+    check = subprocess.run(
+        command, input=generate_latest(new_registry(monitor)), capture_output=True
+    )
     assert (check.returncode, check.stdout + check.stderr) == (0, b"")
 
 
@@ -46,8 +53,89 @@ def test_values_are_in_base_units():
     assert value(monitor, "unit_role", unit="u2", role="manual") == 1
     assert value(monitor, "unit_role", unit="u2", role="dispatched") == 0
     counters = ("crossings", "starts", "stops", "movement_watts", "zone_seconds")
-    counts = [value(monitor, f"unit_{name}_total", unit="u1") for name in counters]
+    counts = [value(monitor, f"unit_lifetime_{name}", unit="u1") for name in counters]
     assert counts == [3, 2, 1, 40.5e6, 60]
+
+
+def test_regulation_schedule_and_river_are_shown():
+    monitor, _ = running_monitor()
+    monitor.observe(full_view(river_binds=True))
+    expected = {
+        "plant_tracking_error_watts": -1.5e6,
+        "plant_trim_watts": 4.2e6,
+        "plant_meter_watts": 521e6,
+        "plant_regulation_lower_watts": 360e6,
+        "plant_regulation_upper_watts": 587e6,
+        "plant_ramp_watts_per_second": 7.5e6,
+        "plant_scheduled_watts": 530e6,
+        "schedule_remaining_seconds": 10_800,
+        "requested_discharge_cubic_meters_per_second": 570,
+        "river_min_cubic_meters_per_second": 230,
+        "river_max_cubic_meters_per_second": 900,
+        "river_binds": 1,
+    }
+    assert {name: value(monitor, name) for name in expected} == expected
+    assert [value(monitor, "unit_ceiling_watts", unit=u) for u in ("u1", "u2")] == [287e6, None]
+    assert [value(monitor, "load_source", source=s) for s in ("setpoint", "schedule")] == [0, 1]
+
+
+def test_a_doubted_reading_and_a_failed_meter_are_not_shown_as_measured():
+    monitor, _ = running_monitor()
+    units = (unit_view(1, -200, role=Role.DOUBTED), unit_view(2, 250))
+    doubted = full_view(units=units)
+    monitor.observe(doubted)
+    assert value(monitor, "unit_role", unit="u1", role="doubted") == 1
+    assert value(monitor, "unit_measured_watts", unit="u1") is None
+    assert value(monitor, "plant_measured_watts") is None
+    assert value(monitor, "plant_tracking_error_watts") == -1.5e6  # the meter still tells
+    status = doubted.status._replace(alarms=(Alarm(AlarmKind.METER, "The meter is stale."),))
+    monitor.observe(doubted._replace(status=status))
+    assert value(monitor, "plant_meter_watts") is None
+    assert value(monitor, "plant_tracking_error_watts") is None
+
+
+def test_a_reloaded_plant_file_is_counted_and_used():
+    monitor, _ = running_monitor(units=4)
+    monitor.reload(plant_file(units=2))
+    assert (value(monitor, "reloads_total"), value(monitor, "plant_tolerance_watts")) == (1, 6e6)
+
+
+def wear_series(*lifetimes):
+    """What one process shows for crossings and movement, after each cycle."""
+    monitor, clock = running_monitor()
+    shown, wear = [], Wear()  # one object, changed in place
+    for wear.crossings, wear.movement_mw in lifetimes:
+        clock.now_s += 1
+        monitor.observe(view([unit_view(1, 250, wear=wear)]))
+        names = ("unit_crossings_total", "unit_movement_watts_total")
+        shown.append([value(monitor, name, unit="u1") for name in names])
+    crossings, watts = zip(*shown, strict=True)
+    return list(crossings), [each / 1e6 for each in watts]
+
+
+def test_wear_counters_add_what_happens_and_nothing_else():
+    # A standby starts empty, takes up the leader's counts, and is twice set back to older ones.
+    lifetimes = [(0, 0), (900, 5e4), (901, 5e4 + 30), (900, 5e4 + 10), (901, 5e4 + 35)]
+    lifetimes += [(40, 700), (41, 720)]
+    assert wear_series(*lifetimes) == ([0, 0, 1, 1, 1, 1, 2], [0, 0, 30, 30, 35, 35, 55])
+
+
+def test_prometheus_reads_wear_correctly_across_a_kill(tmp_path):
+    before = wear_series((900, 50_000), (901, 50_100), (902, 50_250))
+    after = wear_series((901, 50_200), (901, 50_200), (902, 50_300))  # from older saved state
+    names, sums = ("crossings", "movement"), (3, 350)
+    inputs = [
+        {"series": name, "values": " ".join(map(str, old + new))}
+        for name, old, new in zip(names, before, after, strict=True)
+    ]
+    checks = [
+        {"expr": f"round(increase({name}[300001ms]))", "eval_time": "5m"}
+        | {"exp_samples": [{"labels": "{}", "value": total}]}
+        for name, total in zip(names, sums, strict=True)
+    ]
+    case = {"interval": "1m", "input_series": inputs, "promql_expr_test": checks}
+    (tmp_path / "case.yml").write_text(yaml.safe_dump({"tests": [case]}))
+    subprocess.run([require_tool("promtool"), "test", "rules", tmp_path / "case.yml"], check=True)
 
 
 def test_refusals_start_at_zero_and_add_no_series():
@@ -128,6 +216,7 @@ def test_history_is_bounded_and_an_alarm_keeps_its_first_time():
 
 def test_the_manual_lists_every_metric():
     manual = (ROOT / "docs/monitoring.md").read_text()
-    for metric in Metric:
-        name = metric.series.removeprefix("dispatcher_")
-        assert f"| `{name}` | {', '.join(metric.labels[1:])} | {metric.meaning} |" in manual
+    rows = re.findall(r"^\| (`.*?) \|", manual.partition("## Metrics")[2], re.MULTILINE)
+    listed = re.findall(r"`(\w+)\{?([\w,]*)\}?`", " ".join(rows))
+    known = [(m.series.removeprefix("dispatcher_"), ",".join(m.labels[1:])) for m in Metric]
+    assert sorted(listed) == sorted(known)

@@ -15,7 +15,15 @@ from dispatcher.control.outputs import Alarm, AlarmKind, Role
 from dispatcher.monitor.http import serve
 from dispatcher.monitor.state import Monitor
 from tests.support.commands import require_tool
-from tests.support.views import Clock, decision, plant_file, running_monitor, unit_view, view
+from tests.support.views import (
+    Clock,
+    decision,
+    full_view,
+    plant_file,
+    running_monitor,
+    unit_view,
+    view,
+)
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
 expect.set_options(timeout=30_000)
@@ -125,6 +133,48 @@ async def test_alarms_arrive_live_in_words_and_colour_with_the_urgent_first(page
     assert await has_colour(page)
 
 
+async def test_regulation_is_shown_in_grey_and_the_load_is_met_at_the_meter(page, show):
+    monitor, _ = running_monitor()
+    monitor.observe(full_view())
+    monitor.reload(plant_file())
+    await show(monitor)
+    await expect(page.locator("#facts div")).to_have_text(
+        [
+            "Tracking error-1.5 MW",
+            "Trim+4.2 MW",
+            "Regulating range360 to 587 MW",
+            "Ramp7.5 MW/s",
+            "SourceSchedule",
+            "Schedule530.0 MW, ends in 3 h",
+            "River230 to 900 m³/s",
+        ]
+    )
+    await expect(page.locator("#load p")).to_have_text(
+        ["Met", "Requested 570.0 m³/s: 522.0 MW", "Meter 521.0 MW, units 536.0 MW"]
+    )
+    await expect(unit_row(page, "u1")).to_contain_text("At its ceiling")
+    await expect(page.locator("#about")).to_contain_text("plant file reloaded")
+    assert not await has_colour(page)
+    monitor.observe(full_view(river_min_m3s=None, river_binds=True))
+    await expect(page.locator("#facts .caution")).to_have_text("at most 900 m³/s, before the load")
+    monitor.set_broker(False)
+    await expect(page.locator("#facts dd")).to_have_text(["Unknown"] * 7)
+
+
+async def test_doubted_and_locked_out_units_are_named(page, show):
+    monitor, _ = running_monitor()
+    units = [unit_view(1, -200, role=Role.DOUBTED), unit_view(2, 0, role=Role.LOCKED_OUT)]
+    monitor.observe(view([*units, unit_view(3, 250)]))
+    await show(monitor)
+    await expect(unit_row(page, "u1")).to_contain_text("Doubted")
+    await expect(unit_row(page, "u1").locator(".now")).to_have_css(
+        "text-decoration-line", "line-through"
+    )
+    await expect(unit_row(page, "u2").locator(".urgent")).to_have_text("Locked out")
+    await expect(page.locator("#control")).to_contain_text("Not in control of u1, u2")
+    await expect(page.locator("#load .answer")).to_have_text("Unknown")
+
+
 async def test_text_from_messages_stays_text(page, show):
     markup = '<img src="x" onerror="document.title=1"><b>bold</b>'
     monitor, _ = running_monitor()
@@ -210,7 +260,7 @@ async def test_every_unit_fits_a_laptop_and_a_phone(page, show, count):
     units = [unit_view(n, 255.5, role=Role.NOT_FOLLOWING) for n in range(1, count + 1)]
     units[-1] = units[-1]._replace(id="NORTH_HALL_GENERATOR_4")
     alarms = [Alarm(AlarmKind.NOT_FOLLOWING, f"{u.id} does not follow.", u.id) for u in units]
-    monitor.observe(view(units, alarms=alarms))
+    monitor.observe(full_view(units=units, status=view(alarms=alarms).status))
     await show(monitor)
     await expect(page.locator(".bar")).to_have_count(count)
     await expect(page.locator(".bar").last).to_be_in_viewport(ratio=1)

@@ -41,16 +41,16 @@ def selectors(expression):
 
 
 class Prometheus(Process):
-    """Runs the shipped configuration, with `target` in place of the shipped targets."""
+    """Runs the shipped configuration, with these addresses in place of the shipped targets."""
 
-    def __init__(self, target=None, history=None):
+    def __init__(self, target=None, history=None, bridge=None):
         super().__init__([require_tool("prometheus")])
         self.address = f"127.0.0.1:{free_port()}"
         config = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())
         config["global"] = {"scrape_interval": "500ms", "evaluation_interval": "1s"}
         config["rule_files"] = [str(DEPLOY / "prometheus" / name) for name in config["rule_files"]]
-        (job,) = config["scrape_configs"]
-        job["static_configs"] = [{"targets": [target] if target else []}]
+        for job, address in zip(config["scrape_configs"], (target, bridge), strict=True):
+            job["static_configs"] = [{"targets": [address] if address else []}]
         (self.folder / "config.yml").write_text(yaml.safe_dump(config))
         if history:
             load = [require_tool("promtool"), "tsdb", "create-blocks-from", "openmetrics"]

@@ -1,7 +1,7 @@
 """Made-up states of a plant, for testing what shows them."""
 
-from dispatcher.control.inputs import Mode
-from dispatcher.control.outputs import Decision, Role, Status, UnitView, View, Wear
+from dispatcher.control.inputs import LoadSource, Mode
+from dispatcher.control.outputs import Decision, Feedback, Role, Status, UnitView, View, Wear
 from dispatcher.monitor.state import Monitor
 from dispatcher.plant.file import parse_plant
 
@@ -56,6 +56,26 @@ def view(units=None, *, alarms=(), mode=Mode.AUTO, ready=True, reason="Dispatchi
         optimal_discharge_m3s=total_mw + 38,
         head_m=None,
         frequency_hz=None,
+    )._replace(**changes)
+
+
+def full_view(**changes):
+    """With every optional value, each a different number."""
+    units = [unit_view(1, 286, ceiling_mw=287), unit_view(2, 250)]
+    return view(
+        units,
+        head_m=110,
+        frequency_hz=50,
+        tracking_error_mw=-1.5,
+        trim_mw=4.2,
+        meter_mw=521,
+        requested_mw=522,
+        feedback=Feedback((360, 587), 7.5, 522, LoadSource.SCHEDULE),
+        requested_m3s=570,
+        scheduled_mw=530,
+        schedule_left_s=10_800,
+        river_min_m3s=230,
+        river_max_m3s=900,
     )._replace(**changes)
 
 

@@ -1,13 +1,18 @@
 // The first row. Each answer is [level, headline, ...lines of detail].
 
 import { byId, element, fill, flagged, number, words } from "./dom.js";
-import { isHeard, isPassing } from "./units.js";
+import { isMeasured, isPassing } from "./units.js";
 
-function load({ view, tolerance_mw, alarms }) {
-  const { requested_mw, measured_mw } = view;
+const megawatts = (mw, otherwise) => (mw === null ? otherwise : `${number(mw)} MW`);
+
+function load({ view, tolerance_mw, alarms, cost_unit }) {
+  const { requested_mw, requested_m3s, meter_mw } = view;
+  const measured_mw = meter_mw ?? view.measured_mw;
+  const flow = requested_m3s === null ? "" : `${number(requested_m3s)} ${cost_unit}: `;
+  const sum = megawatts(view.measured_mw, "unknown");
   const detail = [
-    `Requested ${requested_mw === null ? "nothing yet" : `${number(requested_mw)} MW`}`,
-    `Measured ${measured_mw === null ? "unknown" : `${number(measured_mw)} MW`}`,
+    `Requested ${flow}${megawatts(requested_mw, "nothing yet")}`,
+    meter_mw === null ? `Measured ${sum}` : `Meter ${number(meter_mw)} MW, units ${sum}`,
   ];
   if (requested_mw === null) return ["", "No setpoint", ...detail];
   if (measured_mw === null) return ["caution", "Unknown", ...detail];
@@ -30,10 +35,10 @@ function names(units) {
 }
 
 function zones({ view, alarms }) {
-  const inside = view.units.filter((unit) => isHeard(unit) && unit.in_zone);
+  const inside = view.units.filter((unit) => isMeasured(unit) && unit.in_zone);
   const resting = inside.filter((unit) => !isPassing(unit, alarms));
-  const unheard = view.units.filter((unit) => !isHeard(unit));
-  const blind = unheard.length > 0 && `No data from ${names(unheard)}`;
+  const unheard = view.units.filter((unit) => !isMeasured(unit));
+  const blind = unheard.length > 0 && `No sound data from ${names(unheard)}`;
   if (resting.length) return ["urgent", `${resting.length} in a zone`, names(resting), blind];
   // Only a command tells that a unit is on its way through.
   if (inside.some((unit) => unit.command_mw === null)) return ["", `${inside.length} in a zone`, names(inside), blind];
@@ -56,7 +61,7 @@ function water({ view, cost_unit }) {
 function control({ view }) {
   if (view.mode === "hold") return ["caution", "Hold", view.reason];
   if (!view.ready) return ["caution", "Not ready", view.reason];
-  const lost = view.units.filter((unit) => !isHeard(unit) || unit.role === "not_following");
+  const lost = view.units.filter((unit) => !isMeasured(unit) || ["not_following", "locked_out"].includes(unit.role));
   if (view.mode === "auto" && lost.length) {
     return ["caution", "Auto, in part", view.reason, `Not in control of ${names(lost)}`];
   }

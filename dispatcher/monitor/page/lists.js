@@ -3,7 +3,9 @@
 import { byId, clock, element, fill, flagged, number, plural, words } from "./dom.js";
 
 // Any other kind is urgent, so that a new one is never played down.
-const CAUTIONS = new Set(["start_failed", "reserve", "head", "frequency", "storage", "silent", "doubtful"]);
+const CAUTIONS = new Set([
+  "start_failed", "reserve", "head", "frequency", "meter", "schedule", "storage", "plant_file", "silent", "doubtful",
+]);
 
 export const levelOf = (alarm) => (CAUTIONS.has(alarm.kind) ? "caution" : "urgent");
 

@@ -2,6 +2,7 @@
 
 import { showAnswers } from "./answers.js";
 import { byId, clock, duration, element, fill, flagged, number } from "./dom.js";
+import { showFacts } from "./facts.js";
 import { showAlarms, showDecisions } from "./lists.js";
 import { Trend } from "./trend.js";
 import { showUnits } from "./units.js";
@@ -65,6 +66,7 @@ function showHeader(problem) {
   const facts = [`Load dispatcher ${state.version}`, `${state.policy} policy`];
   if (head_m !== null) facts.push(`head ${number(head_m)} m`);
   if (frequency_hz !== null) facts.push(`${number(frequency_hz, 2)} Hz`);
+  if (state.reloaded_s !== null) facts.push(`plant file reloaded ${clock(state, state.reloaded_s)}`);
   const note = problem ? "NOT LIVE: " : state.alarms.length ? `ALARM (${state.alarms.length}): ` : "";
   document.title = `${note}${state.plant}`;
   byId("plant").textContent = state.plant;
@@ -81,6 +83,7 @@ function show(lostS) {
   document.querySelector("main").hidden = !state.view;
   if (!state.view) return;
   showAnswers(state, problem === null);
+  showFacts(state, problem === null);
   showUnits(state, problem === null);
   showAlarms(state, problem === null, lostS === null && state.healthy);
   showDecisions(state);
