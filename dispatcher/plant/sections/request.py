@@ -12,6 +12,17 @@ from dispatcher.plant.sections.base import FilePath, Section
 _LEAP_YEAR = 2000
 
 
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f'"{name}" is not a time zone; write it as in "Europe/Oslo"') from None
+    return name
+
+
+TimeZone = Annotated[str, AfterValidator(_zone)]
+
+
 class SetpointSection(Section):
     """Which load setpoints are believed, and how fast the plant follows."""
 
@@ -46,6 +57,9 @@ class ScheduleSection(Section):
     file: FilePath | None = Field(
         None, description="A log of planned loads, read at the start and at each reload."
     )
+    timezone: TimeZone | None = Field(
+        None, description="Of the times in that file that name no zone. Default: UTC."
+    )
     fallback: bool = Field(
         False, description="If true, the schedule gives the load while the live source is lost."
     )
@@ -64,17 +78,6 @@ def _clock(text: str) -> str:
     if not re.fullmatch(r"([01][0-9]|2[0-3]):[0-5][0-9]|24:00", text):
         raise ValueError(f'"{text}" is not a time of day; write it as in "06:30"')
     return text
-
-
-def _zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError(f'"{name}" is not a time zone; write it as in "Europe/Oslo"') from None
-    return name
-
-
-TimeZone = Annotated[str, AfterValidator(_zone)]
 
 
 class FlowLimits(Section):
