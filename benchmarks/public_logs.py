@@ -11,7 +11,7 @@ from pathlib import Path
 import tomli_w
 
 from benchmarks.fit_quebec import dispatcher
-from dispatcher.plant.curve_files import read_efficiency_chart
+from dispatcher.plant.curve_files.read import read_curves
 
 FOUR = ("u1", "u2", "u3", "u4")
 HYDRO = ("--load-column", "hydro")
@@ -52,7 +52,7 @@ def main(data):
                 f"| {log.name} | {' '.join(flags)} | {replay['rows']:,} | {policies} |", flush=True
             )
     for path in sorted((data / "curves").iterdir()):
-        chart = read_efficiency_chart(path)
+        chart = read_curves(path, is_chart=True).curves
         print(f"{path.name}: {len(chart)} heads, {sum(map(len, chart.values()))} points")
 
 

@@ -20,8 +20,11 @@ from dispatcher.optimize.grid import allowed_steps
 from dispatcher.optimize.limits import require_fit, size_of
 from dispatcher.optimize.reference.verify import Comparison, StepCost, compare_methods, step_costs
 from dispatcher.optimize.totals import Totals
+from dispatcher.plant.build import read_curve_files
+from dispatcher.plant.doubts import doubts_of
 from dispatcher.plant.file import PlantFile, read_plant_file
 from dispatcher.plant.model import Plant
+from dispatcher.tabular.labels import known_unit
 
 _LISTEN_S = 10.0
 _NO_SETTLING = (
@@ -115,6 +118,8 @@ def _summarize(plant_file: PlantFile, plant: Plant) -> dict[str, Any]:
             plant.units, plant_file.settings.units, plant_file.ramps_mw_per_s, strict=True
         )
     ]
+    files = read_curve_files(plant_file.settings)
+    guesses = [f"{key}: {file.guess}; add labels" for key, file in files.items() if file.guess]
     return {
         "path": str(plant_file.path),
         "name": plant.name,
@@ -126,9 +131,22 @@ def _summarize(plant_file: PlantFile, plant: Plant) -> dict[str, Any]:
         "units": units,
         "ranges_mw": Totals.of(plant).ranges_mw,
         "table_bytes": size_of(plant).table_bytes,
-        "warnings": _warnings(plant_file, plant),
+        "curve_files": {key: file.meaning for key, file in files.items()},
+        "warnings": [*guesses, *_doubts(plant_file), *_warnings(plant_file, plant)],
         "advice": [] if plant_file.settings.frequency else [_NO_FREQUENCY],
     }
+
+
+def _doubts(plant_file: PlantFile) -> list[str]:
+    settings = plant_file.settings
+    if known_unit(settings.plant.cost_unit) != "m³/s":
+        return []  # the curves give something other than water
+    doubts = [
+        f"curves.{section.curve}: {doubt}"
+        for section, design in zip(settings.units, plant_file.designs, strict=True)
+        for doubt in doubts_of(design, settings.head.nominal_m)
+    ]
+    return list(dict.fromkeys(doubts))
 
 
 def _warnings(plant_file: PlantFile, plant: Plant) -> list[str]:
@@ -164,6 +182,8 @@ def _print_summary(summary: dict[str, Any]) -> None:
     size = f"{summary['table_bytes'] / 1e6:.2f} MB"
     print(f"Step:   {number(summary['step_mw'])} MW, for a table of {size}")
     print(f"Policy: {summary['policy']}, starting in {summary['mode']} mode")
+    for key, meaning in summary["curve_files"].items():
+        print(f"Read {key}: {meaning}")
     for warning in summary["warnings"]:
         print(f"Warning: {warning}")
     for advice in summary["advice"]:

@@ -41,7 +41,8 @@ def _options(
         str | None, _flag("--tag-column", "COL", "The tag, where each row is one reading; or none.")
     ] = None,
     power_unit: Annotated[
-        PowerUnit | None, _flag("--power-unit", "W|kW|MW|GW", "Where headers give none.")
+        PowerUnit | None,
+        _flag("--power-unit", "UNIT", "Such as kW or MWh, if headers give none."),
     ] = None,
     date_order: Annotated[
         DateOrder | None, _flag("--date-order", "dmy|mdy|ymd", "How to read 01/02/03.")

@@ -20,8 +20,8 @@ from dispatcher.fit.surface import (
 )
 from dispatcher.fit.zones import avoided_ranges
 from dispatcher.history.model import Floats, History, Progress
-from dispatcher.plant.curve_files import MW_PER_M_M3S, POWER_WORDS
-from dispatcher.plant.curves import Interval
+from dispatcher.plant.curve_files.labels import POWER_WORDS
+from dispatcher.plant.curves import MW_PER_M_M3S, Interval
 from dispatcher.tabular.labels import fold, split_header
 
 BLOCKS = 10

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
-PowerUnit = Literal["W", "kW", "MW", "GW"]
+PowerUnit = Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh"]
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,24 @@
 import numpy as np
 
 from dispatcher.errors import InputError
+from dispatcher.history.energy import interval_h, is_energy
 from dispatcher.history.layout import Layout
 from dispatcher.history.model import Floats
 from dispatcher.history.notes import Notes
+from dispatcher.history.options import LogOptions
 from dispatcher.history.readings import Readings
-from dispatcher.tabular.labels import FLOW_UNITS, LENGTH_UNITS, POWER_UNITS, Column, listed
+from dispatcher.tabular.labels import (
+    ENERGY_UNITS,
+    FLOW_UNITS,
+    LENGTH_UNITS,
+    POWER_UNITS,
+    Column,
+    listed,
+)
 
 MAX_MW = 1e6
+
+_OUTPUT_UNITS = POWER_UNITS | ENERGY_UNITS
 
 # What historians and registers store in place of a reading.
 _MARKERS = (
@@ -18,7 +29,7 @@ _MARKERS = (
 )
 
 
-def convert(readings: Readings, layout: Layout, power_unit: str | None, notes: Notes) -> None:
+def convert(readings: Readings, layout: Layout, options: LogOptions, notes: Notes) -> None:
     """Scale every column in place, with NaN for the numbers that stand for no reading."""
     for values in readings.values.values():
         marker = np.isin(np.abs(values), _MARKERS)
@@ -26,18 +37,20 @@ def convert(readings: Readings, layout: Layout, power_unit: str | None, notes: N
         values[marker & ((values < 0) | (5 * largest > 0) & (5 * largest < values))] = np.nan
     units = {column: column.unit for column in readings.values}
     powers = [column for column in dict.fromkeys([layout.load, *layout.units]) if column]
-    default = power_unit or layout.power_unit or _implied_unit(readings, layout)
+    default = options.power_unit or layout.power_unit or _implied_unit(readings, layout)
     for column in powers:
-        if column.unit not in POWER_UNITS and (power_unit or not column.unit):
+        if column.unit not in _OUTPUT_UNITS and (options.power_unit or not column.unit):
             units[column] = default
+        if is_energy(column, units[column], options):
+            readings.values[column] /= interval_h(readings, column, options, notes)
     for columns, sizes in (
-        (powers, POWER_UNITS),
+        (powers, _OUTPUT_UNITS),
         (layout.heads, LENGTH_UNITS),
         (layout.discharges, FLOW_UNITS),
     ):
         for column in columns:
             if units[column] and units[column] not in sizes:
-                fix = ", or say what it holds with --power-unit" * (sizes is POWER_UNITS)
+                fix = ", or say what it holds with --power-unit" * (sizes is _OUTPUT_UNITS)
                 raise InputError(
                     f"{column} is in {column.unit}; choose one in {listed([*sizes])}{fix}"
                 )
@@ -45,7 +58,7 @@ def convert(readings: Readings, layout: Layout, power_unit: str | None, notes: N
                 readings.values[column] = np.round(
                     np.clip(readings.values[column], -1e99, 1e99) * size, 9
                 )
-    for unit in sorted({units[column] for column in powers} - {"MW"}):
+    for unit in sorted({units[column] for column in powers} - {"MW", "MWh"}):
         notes.add(f"Converted from {unit}: {listed([c for c in powers if units[c] == unit])}.")
     for column in powers:
         huge = np.abs(readings.values[column]) > MAX_MW
@@ -56,17 +69,20 @@ def convert(readings: Readings, layout: Layout, power_unit: str | None, notes: N
 
 def _implied_unit(readings: Readings, layout: Layout) -> str:
     """The unit of bare columns: the one in which the units add up to the load, else MW."""
-    stated = {column.unit for column in layout.units} & POWER_UNITS.keys()
+    stated = {column.unit for column in layout.units} & _OUTPUT_UNITS.keys()
     bare = any(not column.unit for column in layout.units)
     if layout.load is None or not layout.units or bare == (not layout.load.unit):
         return stated.pop() if len(stated) == 1 else "MW"
     load = np.nansum(readings.values[layout.load])
     sums = {column: np.nansum(readings.values[column]) for column in layout.units}
+    given = [layout.load.unit, *stated]
     # A factor of ten is more likely a wrong column, so 万kW is tried only where a header has it.
-    for unit in filter(POWER_UNITS.get, ("W", "kW", "MW", "GW", layout.load.unit, *stated)):
-        size = POWER_UNITS[unit]
-        total_mw = sum(value * POWER_UNITS.get(column.unit, size) for column, value in sums.items())
-        if total_mw > 0 and 0.5 < load * POWER_UNITS.get(layout.load.unit, size) / total_mw < 2:
+    sizes, tried, slack = POWER_UNITS, ["W", "kW", "MW", "GW", *given], 2.0
+    if ENERGY_UNITS.keys() & given:
+        sizes, tried, slack = ENERGY_UNITS, given, 1.5  # half an hour's energy is half its power
+    for unit in filter(sizes.get, tried):
+        total = sum(value * sizes.get(column.unit, sizes[unit]) for column, value in sums.items())
+        if total / slack < load * sizes.get(layout.load.unit, sizes[unit]) < total * slack:
             return unit
     return "MW"
 

@@ -30,21 +30,23 @@ def read_log(
     *,
     discharge: bool = False,
     plant_name: str = "",
+    max_rows: int | None = None,
 ) -> History:
     """Read a table or a journal. Units come in the order of `unit_ids`, if any are given.
 
     With `discharge`, each unit must have one, and times need not be there.
     `plant_name` chooses among the journals of several plants in one folder.
+    A table that plainly has over `max_rows` is refused before it is read.
     """
     if options.time_zone:
         zone_named(options.time_zone)
     path, notes, report = Path(path), Notes(), progress or (lambda _: None)
-    request = Request(tuple(unit_ids), options, discharge, plant_name)
+    request = Request(tuple(unit_ids), options, discharge, plant_name, max_rows)
     with naming(path):
         read = read_journal if is_journal(path) else read_tables
         readings, layout = read(path, request, notes, lambda done: report(0.9 * done))
         _describe(layout, unit_ids, notes)
-        convert(readings, layout, options.power_unit, notes)
+        convert(readings, layout, options, notes)
         complete_power(readings, layout, notes)
         history = _history(readings, layout, options, notes)
     report(1.0)

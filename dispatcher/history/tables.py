@@ -18,6 +18,7 @@ from dispatcher.history.dates import to_seconds
 from dispatcher.history.layout import Layout, Request, find_layout
 from dispatcher.history.model import Floats, Progress
 from dispatcher.history.notes import PART, Notes
+from dispatcher.history.power_columns import check_not_periods
 from dispatcher.history.quality import blank_flagged
 from dispatcher.history.readings import (
     Readings,
@@ -32,7 +33,7 @@ from dispatcher.history.tags import Tags, find_tags, merge
 from dispatcher.history.time_columns import TimeColumns, find_time_columns
 from dispatcher.tabular.cells import Kind, clean, kind_of
 from dispatcher.tabular.files import naming, open_sheets
-from dispatcher.tabular.labels import Column, listed, quoted
+from dispatcher.tabular.labels import ENERGY_UNITS, POWER_UNITS, Column, listed, quoted
 from dispatcher.tabular.sheet import Sheet
 from dispatcher.tabular.table import Block, Table
 
@@ -58,6 +59,7 @@ def read_tables(
     parts = _find_parts(path, request, notes)
     first = parts[0]
     sources = first.layout.columns if first.layout else first.tags.values if first.tags else []
+    _check_length(first, len(set(sources)), request)
     readings, stamps, codes = _read_parts(parts, list(dict.fromkeys(sources)), progress)
     _set_times(readings, stamps, first.times, request, notes)
     timed = np.isfinite(readings.time_s)
@@ -86,7 +88,8 @@ def read_tables(
     others = [column for column in others if not column.mentions(vocabulary.QUALITY_ONLY)]
     if unused := [c for c in others if c not in layout.columns and (c.header or c.numeric)]:
         notes.add(f"Not used: {listed(unused)}.")
-    return readings, replace(layout, power_unit=first.table.stated_power_unit)
+    stated = first.table.stated_unit(POWER_UNITS) or first.table.stated_unit(ENERGY_UNITS)
+    return readings, replace(layout, power_unit=stated)
 
 
 def _find_parts(path: Path, request: Request, notes: Notes) -> list[_Part]:
@@ -122,6 +125,8 @@ def _part(sheet: Sheet, request: Request) -> _Part:
     options, notes = request.options, Notes()
     table = Table(sheet, options.decimal)
     times = find_time_columns(table, options.time_columns)
+    if len(times.columns) == 1 and not (options.load_column or options.unit_columns):
+        check_not_periods(table, times.columns, request.unit_ids)
     tags = find_tags(table, times.columns, options.tag_column)
     if not times.columns and (tags or not (options.time_step_s or request.discharge)):
         raise InputError(
@@ -131,6 +136,18 @@ def _part(sheet: Sheet, request: Request) -> _Part:
     rest = [column for column in table.columns if column not in times.columns]
     rest = [c for c in rest if not vocabulary.is_only(c, f"{vocabulary.TIME} {vocabulary.DATE}")]
     return _Part(table, times, tags, None if tags else find_layout(rest, request, notes), notes)
+
+
+def _check_length(part: _Part, columns: int, request: Request) -> None:
+    """Refuse at once what would otherwise be refused only when all of it has been read."""
+    rows = part.table.sheet.lines - int(part.table.sample.lines[0])
+    check_size(rows, columns)
+    thinned = part.tags or request.options.time_step_s
+    if request.max_rows and rows > request.max_rows and not thinned:
+        raise InputError(
+            f"it has over {request.max_rows:,} rows, the most that this command takes; "
+            "thin it with --time-step, or give a part of it"
+        )
 
 
 def _describe(part: _Part, names: Sequence[str], notes: Notes) -> None:
@@ -149,19 +166,15 @@ def _read_parts(
     parts: Sequence[_Part], columns: Sequence[Column], progress: Progress
 ) -> tuple[Readings, Stamps, NDArray[np.int32]]:
     chunks: dict[object, list[NDArray[Any]]] = defaultdict(list)
-    tags, count = parts[0].tags, 0
+    tags = parts[0].tags
 
     def advance(index: int, done: float) -> None:
-        share = (index + done) / len(parts)
-        # Judged by the rows so far, with room for error, so that the refusal comes early.
-        check_size(max(count, int(0.8 * count / share)), len(columns))
-        progress(share)
+        progress((index + done) / len(parts))
 
     for index, part in enumerate(parts):
         table = part.table
         with naming(table.sheet.name and f"sheet {quoted(table.sheet.name)}"):
             for block in table.blocks(partial(advance, index)):
-                count += len(block.lines)
                 chunks["stamps"].append(_stamps(part, block))
                 chunks["places"].append(index * PART + block.lines)
                 codes = tags.read(block) if tags else np.zeros(len(block.lines), np.int32)

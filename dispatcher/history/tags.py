@@ -11,6 +11,7 @@ from dispatcher.errors import InputError
 from dispatcher.history import vocabulary
 from dispatcher.history.options import is_none
 from dispatcher.history.readings import Readings, check_size
+from dispatcher.history.vocabulary import Quantity
 from dispatcher.tabular.cells import Cell, clean
 from dispatcher.tabular.labels import Column, find_column, known_unit, split_header
 from dispatcher.tabular.table import Block, Table
@@ -29,16 +30,19 @@ class Tags:
     values: Sequence[Column]
     measure: Column | None  # where each row gives its unit of measure
     codes: dict[tuple[str, str], int] = field(default_factory=dict)
+    _known: dict[tuple[Cell, Cell], int] = field(default_factory=dict)  # the same, as written
 
     def read(self, block: Block) -> NDArray[np.int32]:
         tags = block.cells[self.column.index]
         units = block.cells[self.measure.index] if self.measure else [""] * len(tags)
         pairs = list(zip(tags, units, strict=True))
-        known = {pair: self._code(*pair) for pair in dict.fromkeys(pairs)}
-        if len(self.codes) > MAX_TAGS:
-            problem = f"{self.column} holds over {MAX_TAGS:,} tags"
-            raise InputError(f"{problem}; export fewer, or name another with --tag-column")
-        return np.fromiter(map(known.__getitem__, pairs), np.int32, len(pairs))
+        for pair in dict.fromkeys(pairs):
+            if pair not in self._known:
+                self._known[pair] = self._code(*pair)
+            if len(self.codes) > MAX_TAGS:
+                problem = f"{self.column} holds over {MAX_TAGS:,} tags"
+                raise InputError(f"{problem}; export fewer, or name another with --tag-column")
+        return np.fromiter(map(self._known.__getitem__, pairs), np.int32, len(pairs))
 
     def _code(self, tag: Cell, unit: Cell) -> int:
         name, measure = clean(tag), known_unit(clean(unit))
@@ -69,14 +73,15 @@ def find_tags(table: Table, times: Sequence[Column], name: str | None) -> Tags |
     measures = [column for column in rest if _holds_units(table, column)]
     rest = [c for c in rest if c not in measures and not c.mentions(vocabulary.QUALITY)]
     values = [column for column in rest if vocabulary.is_only(column, vocabulary.VALUE)]
-    values = values or [column for column in rest if column.mentions("value floatvalue")]
+    values = values or [c for c in rest if any(word.endswith("value") for word in c.words)]
     if name:
         tag: Column | None = find_column(table.columns, name, "--tag-column")
     else:
         tag = _tag_column(table, times, rest, bool(values))
     if tag is None:
         return None
-    values = values or [column for column in rest if column.numeric and column != tag]
+    numeric = [column for column in rest if column.numeric and column != tag]
+    values = values or [c for c in numeric if not _is_constant(table, c)] or numeric
     if not values:
         raise InputError(f"no column of numbers stands beside the tags in {tag}")
     return Tags(tag, values, next(iter(measures), None))
@@ -95,7 +100,7 @@ def _tag_column(
         tags = cells[column.index]
         plain = vocabulary.is_only(column, f"{vocabulary.TAG} {vocabulary.UNIT} {_NAMING}")
         named = plain and column.mentions(f"{vocabulary.TAG} {vocabulary.UNIT}")
-        if 2 * sum(map(bool, map(clean, tags))) <= len(tags):
+        if column.unit or 2 * sum(map(bool, map(clean, tags))) <= len(tags):
             continue
         if (column.numeric or has_load) and not named:
             continue
@@ -107,8 +112,14 @@ def _tag_column(
         # A log sorted by tag shows just one in its first rows.
         headed = (named and len(numeric) <= 3) or (has_value and (plain or len(rest) == 2))
         if splits or (headed and (has_value or not column.numeric)):
-            ranks[column] = (splits, pairs, named)
+            ranks[column] = (splits, pairs, not column.numeric, named)
     return max(ranks, key=ranks.__getitem__, default=None)
+
+
+def _is_constant(table: Table, column: Column) -> bool:
+    """Such as a format's version or a site's code, on every row."""
+    unknown = vocabulary.quantity_of(column) in (Quantity.UNKNOWN, Quantity.OTHER)
+    return unknown and len(set(table.sample.cells[column.index])) == 1
 
 
 def _holds_units(table: Table, column: Column) -> bool:

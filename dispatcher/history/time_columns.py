@@ -21,6 +21,7 @@ class TimeColumns:
 
     columns: Sequence[Column]
     _last_date: Stamps = field(default_factory=lambda: blank_stamps(1))
+    _bare_clock: bool = False  # whether the last column has shown a time of day without a date
 
     @property
     def unit(self) -> str:
@@ -30,6 +31,7 @@ class TimeColumns:
 
     def read(self, block: Block) -> Stamps:
         parts = [parse_stamps(block.cells[column.index]) for column in self.columns]
+        self._mend_hour_24(parts[-1])
         if len(parts) >= 3 and self.columns[0].numeric and _is_year(parts[0]):
             parts[:3] = [_calendar(parts[:3])]
         stamps, *clock = parts
@@ -45,6 +47,16 @@ class TimeColumns:
         known = (clock[0]["form"] >= Form.NUMBER) & (clock_s >= 0) & (clock_s <= 25 * 3600)
         stamps["form"][~known | (stamps["form"] < Form.YMD)] = Form.UNREADABLE
         return stamps
+
+    def _mend_hour_24(self, stamps: Stamps) -> None:
+        """A spreadsheet stores 24:00 as one whole day, which reads as its calendar's first."""
+        self._bare_clock |= bool((stamps["form"] == Form.CLOCK).any())
+        if len(self.columns) > 1 or self._bare_clock:
+            fields = np.sort(stamps["date"], axis=1)
+            first = (fields == (1, 1, 1900)).all(axis=1) | (fields == (1, 2, 1904)).all(axis=1)
+            # Where every time of day stands on that date, it adds nothing.
+            clock_s = np.nan_to_num(stamps["clock_s"][first]) + DAY_S * self._bare_clock
+            stamps["form"][first], stamps["clock_s"][first] = Form.CLOCK, clock_s
 
     def _fill_dates(self, stamps: Stamps) -> None:
         """Dates may be numbers, and reports often write one only on the first row of its day."""

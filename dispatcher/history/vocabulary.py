@@ -2,27 +2,41 @@
 
 from enum import Enum
 
-from dispatcher.plant.curve_files import FLOW_WORDS, HEAD_WORDS, POWER_WORDS
-from dispatcher.tabular.labels import FLOW_UNITS, LENGTH_UNITS, POWER_UNITS, Column, contains, fold
+from dispatcher.plant.curve_files.labels import (
+    ALL_WORDS,
+    FLOW_WORDS,
+    HEAD_WORDS,
+    POWER_WORDS,
+)
+from dispatcher.tabular.labels import (
+    ENERGY_UNITS,
+    FLOW_UNITS,
+    LENGTH_UNITS,
+    POWER_UNITS,
+    Column,
+    contains,
+    fold,
+)
 
 TIME = (
     "time timestamp stamp datetime ts t epoch unix elapsed seconds zeit temps tiempo "
-    "时间 時間 时刻 время"
+    "czas čas zaman idő 时间 時間 时刻 시간 시각 일시 время"
 )
-DATE = "date datum fecha data 日期 дата"
+DATE = "date datum fecha data tarih 日期 날짜 일자 дата"
 YEAR = "year yr annee jahr ano 年"
 MONTH = "month mois monat mes 月"
 DAY = "day jour tag dia 日"
-HOUR = "hour hr he heure stunde hora 时 小时"
+HOUR = "hour hr he heure stunde hora godzina hodina saat 时 小时"
 MINUTE = "minute minutes min minuto 分 分钟"
 
 UNIT = (
     "unit u g gen generator machine turbine group groupe gruppe maschine unidad unidade ug "
-    "机组 機組 号机 агрегат"
+    "机组 機組 号机 호기 ünite агрегат"
 )
 TOTAL = (
     "load total tot sum demand setpoint plant station hydro charge last summe gesamt carga "
-    "负荷 負荷 負載 全厂 总 總 合计 нагрузка всего"
+    "suma razem obciążenie celkem součet összesen toplam yük "
+    "负荷 負荷 負載 全厂 总 總 合计 부하 합계 нагрузка всего"
 )
 UPPER = (
     "forebay head headwater headrace headpond hwl upstream upper reservoir amont oberwasser "
@@ -39,22 +53,24 @@ VALUE = "value val reading wert valeur valor 值 数值 значение"
 MEASURE = "unit units uom eu engunits einheit unite 单位 單位"
 QUALITY_ONLY = "quality qual 质量"  # a status may also be the unit's
 QUALITY = f"{QUALITY_ONLY} status"
+ENERGY = "energy energie energia energi enerji 电量 電量 電力量 발전량 전력량 энергия выработка"
+PERIOD = "period periode periodo interval tp sp 时段"
+COUNTER = "cumulative cum accumulated counter register totalizer zahlerstand 累计 表底 누적"
 # Numbers that stand beside power in logs, and must never be taken for it.
 OTHER = (
-    "temp temperature freq frequency price cost voltage current speed reactive mvar energy "
+    "temp temperature freq frequency price cost voltage current speed reactive mvar "
     "efficiency opening gate vane pressure vibration level elevation status state quality "
     "index row id count wind solar thermal nuclear coal gas interchange forecast capacity "
     "max min limit available reserve factor spill inflow rain rainfall unnamed "
-    "温度 频率 电压 电流 无功 电量 开度 水位 状态 序号"
+    "stored pumping aux auxiliary losses 温度 频率 电压 电流 无功 开度 水位 状态 序号"
 )
 
-ALL = " ".join(
-    [TIME, DATE, UNIT, TOTAL, UPPER, LOWER, TAG, VALUE, POWER_WORDS, FLOW_WORDS, HEAD_WORDS]
-).split()
+ALL = [*" ".join([TIME, DATE, UNIT, TOTAL, UPPER, LOWER, TAG, VALUE, ENERGY]).split(), *ALL_WORDS]
 
 
 class Quantity(Enum):
     POWER = "power"
+    ENERGY = "energy"  # of each interval
     UNKNOWN = "unknown"  # it may be power
     DISCHARGE = "discharge"
     HEAD = "head"
@@ -63,10 +79,20 @@ class Quantity(Enum):
     OTHER = "other"
 
 
+_BY_WORD = (
+    (Quantity.DISCHARGE, FLOW_WORDS),
+    (Quantity.ENERGY, ENERGY),
+    (Quantity.POWER, POWER_WORDS),
+)
+
+
 def quantity_of(column: Column) -> Quantity:
     """The unit of measure decides if there is one, and else the words."""
     if column.unit in POWER_UNITS:
         return Quantity.POWER
+    if column.unit in ENERGY_UNITS:
+        rate = "/" + column.unit in column.header and not column.mentions(f"{ENERGY} e w")
+        return Quantity.OTHER if rate else Quantity.ENERGY  # a price is in $/MWh
     if column.unit in FLOW_UNITS:
         return Quantity.DISCHARGE
     if column.unit and column.unit not in LENGTH_UNITS:
@@ -88,9 +114,7 @@ def quantity_of(column: Column) -> Quantity:
             return quantity
     if column.unit or other:
         return Quantity.OTHER
-    if flow:
-        return Quantity.DISCHARGE
-    return Quantity.POWER if column.mentions(POWER_WORDS) else Quantity.UNKNOWN
+    return next((each for each, words in _BY_WORD if column.mentions(words)), Quantity.UNKNOWN)
 
 
 def is_only(column: Column, vocabulary: str) -> bool:

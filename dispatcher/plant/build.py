@@ -7,19 +7,22 @@ from itertools import pairwise
 import numpy as np
 
 from dispatcher.errors import InputError
-from dispatcher.plant.curves import Curve, PointCurve, PolynomialCurve
+from dispatcher.plant.curve_files.points import SAME_HEAD
+from dispatcher.plant.curve_files.read import CurveFile, read_curves
+from dispatcher.plant.curves import NO_HEAD, Curve, PointCurve, PolynomialCurve
 from dispatcher.plant.heads import Limits, UnitDesign
 from dispatcher.plant.model import Duty
 from dispatcher.plant.problems import KeyProblem, suggest
 from dispatcher.plant.sections.document import Settings
-from dispatcher.plant.sections.physical import CurveSection, CurveSource
+from dispatcher.plant.sections.physical import CurveAtHead, CurveSection
 from dispatcher.plant.sections.units import UnitAtHead, UnitSection, duties
 
 CurvesByHead = tuple[tuple[float, Curve], ...]
 
 
 def build_designs(settings: Settings) -> tuple[UnitDesign, ...]:
-    curves = {name: _curves(f"curves.{name}", entry) for name, entry in settings.curves.items()}
+    files = read_curve_files(settings)
+    curves = {name: _curves(name, section, files) for name, section in settings.curves.items()}
     designs: dict[str, UnitDesign] = {}
     own = duties(settings.units, settings.policy)
     for index, unit in enumerate(settings.units):
@@ -34,38 +37,53 @@ def build_designs(settings: Settings) -> tuple[UnitDesign, ...]:
     return tuple(designs.values())
 
 
-def _curves(key: str, section: CurveSection) -> CurvesByHead:
-    if section.efficiency_chart:
-        from dispatcher.plant.curve_files import read_efficiency_chart
+def read_curve_files(settings: Settings) -> dict[str, CurveFile]:
+    """Every table that the curves name, by its key."""
+    files = {}
+    for name, section in settings.curves.items():
+        for key, source in _sources(name, section).items():
+            head_m = source.head_m if isinstance(source, CurveAtHead) else settings.head.nominal_m
+            if path := source.file or section.efficiency_chart:
+                try:
+                    files[key] = read_curves(path, source.file is None, head_m)
+                except InputError as error:
+                    raise KeyProblem(key, str(error)) from error
+    return files
 
-        key += ".efficiency_chart"
-        try:
-            chart = read_efficiency_chart(section.efficiency_chart)
-        except InputError as error:
-            raise KeyProblem(key, str(error)) from error
-        curves = {head_m: _point_curve(key, points, section) for head_m, points in chart.items()}
-    elif section.heads:
-        curves = {
-            entry.head_m: _curve(f"{key}.heads[{index}]", entry, section)
-            for index, entry in enumerate(section.heads)
-        }
-    else:
-        curves = {0.0: _curve(key, section, section)}
+
+def _sources(name: str, section: CurveSection) -> dict[str, CurveSection | CurveAtHead]:
+    """What gives a section's curves, by the key that an error should name."""
+    entries: dict[str, CurveSection | CurveAtHead] = {
+        f"curves.{name}.heads[{index}]": entry for index, entry in enumerate(section.heads or ())
+    }
+    return {
+        f"{key}.{source.given}": source
+        for key, source in (entries or {f"curves.{name}": section}).items()
+    }
+
+
+def _curves(name: str, section: CurveSection, files: dict[str, CurveFile]) -> CurvesByHead:
+    curves: dict[float, Curve] = {}
+    for key, source in _sources(name, section).items():
+        own: dict[float, Curve]
+        if source.polynomial:
+            own = {NO_HEAD: PolynomialCurve(tuple(source.polynomial))}
+        elif key in files:
+            own = {at_m: _point_curve(key, p, section) for at_m, p in files[key].curves.items()}
+        else:
+            own = {NO_HEAD: _point_curve(key, source.points or [], section)}
+        curves |= _at_head(key, own, source.head_m) if isinstance(source, CurveAtHead) else own
     return tuple(sorted(curves.items()))
 
 
-def _curve(key: str, source: CurveSource, section: CurveSection) -> Curve:
-    if source.polynomial:
-        return PolynomialCurve(tuple(source.polynomial))
-    if source.file is None:
-        return _point_curve(f"{key}.points", source.points or [], section)
-    from dispatcher.plant.curve_files import read_points
-
-    try:
-        points = read_points(source.file)
-    except InputError as error:
-        raise KeyProblem(f"{key}.file", str(error)) from error
-    return _point_curve(f"{key}.file", points, section)
+def _at_head(key: str, curves: dict[float, Curve], head_m: float) -> dict[float, Curve]:
+    """A file that gives its own heads must agree with the head that it is listed under."""
+    nearest_m = min(curves, key=lambda at_m: abs(at_m - head_m))
+    slack = SAME_HEAD if len(curves) == 1 else 1e-3
+    if nearest_m != NO_HEAD and abs(nearest_m / head_m - 1) > slack:
+        problem = f"it has no curve at {head_m:g} m; the nearest is at {nearest_m:g} m"
+        raise KeyProblem(key, f"{problem}. Correct head_m, or name the file outside `heads`")
+    return {head_m: curves[nearest_m]}
 
 
 def _point_curve(key: str, points: Sequence[Sequence[float]], section: CurveSection) -> Curve:

@@ -16,6 +16,9 @@ Floats = NDArray[np.float64]
 Interval = tuple[float, float]
 Points = tuple[tuple[float, float], ...]
 
+MW_PER_M_M3S = 9.81e-3  # the power of 1 m³/s falling 1 m
+NO_HEAD = 0.0  # stands for the head of a curve that is given without one
+
 
 class Curve(ABC):
     @property

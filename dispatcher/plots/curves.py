@@ -9,8 +9,7 @@ from dispatcher.optimize.grid import twins
 from dispatcher.optimize.pieces import knots_mw
 from dispatcher.optimize.select import largest
 from dispatcher.optimize.table import Table
-from dispatcher.plant.curve_files import MW_PER_M_M3S
-from dispatcher.plant.curves import Floats
+from dispatcher.plant.curves import MW_PER_M_M3S, Floats
 from dispatcher.plant.model import Plant
 
 _MOST_IN_LEGEND = 10

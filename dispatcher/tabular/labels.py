@@ -8,8 +8,9 @@ from functools import cached_property
 
 from dispatcher.errors import InputError
 
-# Each unit's size in MW, m³/s or m.
+# Each unit's size in MW, MWh, m³/s or m.
 POWER_UNITS = {"W": 1e-6, "kW": 1e-3, "万kW": 10.0, "MW": 1.0, "GW": 1e3}
+ENERGY_UNITS = {f"{unit}h": size for unit, size in POWER_UNITS.items()}
 FLOW_UNITS = {"m³/s": 1.0, "m³/h": 1 / 3600, "l/s": 1e-3, "cfs": 0.3048**3, "kcfs": 304.8**3 / 1e6}
 LENGTH_UNITS = {"m": 1.0, "ft": 0.3048}
 
@@ -19,7 +20,12 @@ _SPELLINGS = {
     "万kW": "万kw 万千瓦",
     "MW": "mw mwe megawatt megawatts 兆瓦 мвт",
     "GW": "gw gigawatt gigawatts",
-    "m³/s": "m3/s m3s m^3/s m3/sec m3s-1 m?/s cms cumec cumecs 立方米/秒 м3/с",
+    "Wh": "wh",
+    "kWh": "kwh kw·h kw.h kw-h 千瓦时 квт·ч квтч",
+    "万kWh": "万kwh 万kw·h 万kw.h 万千瓦时 万度",
+    "MWh": "mwh mw·h mw.h mw-h mwhr 兆瓦时 мвт·ч мвтч",
+    "GWh": "gwh",
+    "m³/s": "m3/s m3s m^3/s m3/sec m3/seg m3/sn m3s-1 m?/s cms cumec cumecs 立方米/秒 м3/с",
     "m³/h": "m3/h m3h m^3/h",
     "l/s": "l/s",
     "cfs": "cfs ft3/s cusec cusecs",
@@ -32,17 +38,21 @@ _SPELLINGS = {
     "ms": "ms",
     "min": "min mins minute minutes",
     "h": "h hr hour hours",
-    **{unit: unit.lower() for unit in ("MWh", "kWh", "GWh", "Mvar", "kvar", "MVA", "kVA", "kV")},
+    **{unit: unit.lower() for unit in ("Mvar", "kvar", "MVA", "kVA", "kV")},
     **{unit: unit.lower() for unit in ("Hz", "rpm", "°C", "bar", "kPa", "mm", "m3", "hm3")},
 }
 _UNITS = {text: unit for unit, texts in _SPELLINGS.items() for text in texts.split()}
 # Outside brackets these are more likely a part of the name, as in "Unit W" or "P min".
-_WORDS_TOO = {"w", "h", "min", "hour", "minute", "second", "bar", "m3", "meter"}
+_WORDS_TOO = {"w", "wh", "h", "min", "hour", "minute", "second", "bar", "m3", "meter"}
+_JOINED_UNIT = re.compile(
+    r"(?<=[a-z\d]{2})(?=k?Wh?$|[KMG][Ww][hH]?$)|(?<=[^\0-~万])(?=[kMG]Wh?$)"  # as in "GenMWh"
+)
+_STROKED = str.maketrans("łıøđ", "liod")  # Unicode does not take these apart
 
 
 def fold(text: str) -> str:
     """Lower case, without accents."""
-    letters = unicodedata.normalize("NFKD", text.casefold())
+    letters = unicodedata.normalize("NFKD", text.casefold().translate(_STROKED))
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
@@ -67,8 +77,8 @@ def split_header(header: str) -> tuple[str, str]:
                 if re.fullmatch(r"[x×*]? ?10[\d^ ]*", rest.strip()):
                     return header[: match.start()], match[1]  # a multiple, which nothing accepts
                 return f"{header[: match.start()]} {rest} {header[match.end() :]}".strip(), unit
-    spaced = re.sub(r"(?<=[a-z\d]{2})(?=k?W$|[KMG][Ww]$)|(?<=[^\0-~万])(?=[kMG]W$)", " ", header)
-    spaced = re.sub(r"(?i)(?<=[\d\\])(?=[km]w$)", " ", spaced)
+    spaced = _JOINED_UNIT.sub(" ", header)
+    spaced = re.sub(r"(?i)(?<=[\d\\])(?=[km]wh?$)", " ", spaced)
     spaced = re.sub(r"(?i)m3_(?:per_)?s\b", "m3s", spaced)
     for separators in (r"[\s_,.:-]+", r"[\s_,.:/-]+"):
         parts = re.split(separators, spaced)

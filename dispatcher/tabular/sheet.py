@@ -17,6 +17,7 @@ class Sheet:
     rows: Callable[[Progress | None], Iterator[Row]]  # each call starts from the top
     delimiter: str = ""
     hidden: bool = False
+    lines: int = 0  # that are not empty; counted ahead only in text
 
     @property
     def usual_decimal(self) -> str | None:

@@ -1,7 +1,7 @@
 """A sheet as named columns, read in blocks so that memory stays flat."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import dropwhile, islice
 
@@ -29,7 +29,10 @@ SAMPLE_ROWS = 400
 MAX_COLUMNS = 2000
 
 _BLOCK_CELLS = 50_000
-_TITLE_UNIT = re.compile(r"(?<![\d.] )(?<![\d万])(?:万kW|万?千瓦|\b[kMG]W\b)(?![/h时])")
+_TITLE_UNIT = re.compile(
+    r"(?<![\d.] )(?<![\d万])(?:(?:万kW|万?千瓦|\b[kMG]W\b)(?![/h时])"
+    r"|(?<!/)(?:万kWh|万?千瓦时|\b[kMG]Wh\b)(?![)\]:= ]*\d[\d.,]*(?: |$)))"  # and no sum after it
+)
 _RATING = re.compile(r"(?i)capacity|\brat(ed|ing)|installed|nameplate|容量")
 
 
@@ -56,13 +59,13 @@ class Table:
         self.columns = [self._column(index) for index in range(self._width)]
         self._decimal = decimal or decimal_mark(self.sample.cells)
 
-    @property
-    def stated_power_unit(self) -> str:
-        """The unit given for all power, by a title ("Values in kW") or a column of its own."""
+    def stated_unit(self, among: Collection[str]) -> str:
+        """The unit given for all values, by a title ("Values in kW") or a column of its own."""
         titles = " ".join(title for title in self._header.titles if not _RATING.search(title))
         found = set(map(known_unit, _TITLE_UNIT.findall(titles)))
         for cells in self.sample.cells:
-            found |= {clean(cell) for cell in set(cells)} & (POWER_UNITS.keys() - {"W"})
+            found |= {clean(cell) for cell in set(cells)} - {"W"}
+        found &= set(among)
         return found.pop() if len(found) == 1 else ""
 
     def blocks(self, progress: Progress | None = None) -> Iterator[Block]:

@@ -8,6 +8,8 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
+
 from dispatcher.errors import InputError
 from dispatcher.tabular.cells import Kind, Row, kind_of
 from dispatcher.tabular.encoding import check_encoding, detect_encoding
@@ -38,24 +40,24 @@ def open_text(path: Path, encoding: str | None, decimal: str | None, words: Iter
     controls = len(re.findall(r"[\0-\x08]", text[:4096].rstrip("\0")))
     if controls > 8 or (len(start) == START_BYTES and len(lines) < 3):
         raise InputError("it is not a table in text; save it as CSV or xlsx")
-    check_length(path)
+    count = count_lines(path)
     delimiter = _delimiter(lines, decimal)
     form = f"{_NAMES.get(encoding, encoding.upper())} text"
     if delimiter != "\0":
         form += f" with {_DELIMITERS.get(delimiter, 'spaces')}"
-    return Sheet("", form, partial(_rows, path, encoding, delimiter), delimiter)
+    return Sheet("", form, partial(_rows, path, encoding, delimiter), delimiter, lines=count)
 
 
-def check_length(path: Path) -> None:
-    if path.stat().st_size <= MAX_LINES:
-        return
-    feeds = returns = 0
+def count_lines(path: Path) -> int:
+    """Far quicker than reading them, so that a file past a limit is refused at once."""
+    count = 0
     with path.open("rb") as file:
-        while chunk := file.read(1 << 24):
-            feeds += chunk.count(b"\n")
-            returns += 0 if feeds else chunk.count(b"\r")
-            if max(feeds, returns) > MAX_LINES:
+        while chunk := file.read(1 << 22):
+            ends = np.flatnonzero(np.frombuffer(chunk, np.uint8) == (10 if 10 in chunk else 13))
+            count += int(np.count_nonzero(np.diff(ends, prepend=-1) > 1 + (13 in chunk)))
+            if count > MAX_LINES:
                 raise InputError(f"it has over {MAX_LINES:,} lines, the most read; split it")
+    return count
 
 
 def _delimiter(lines: list[str], decimal: str | None) -> str:

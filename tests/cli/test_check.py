@@ -1,5 +1,7 @@
 from dataclasses import replace
 
+import pytest
+
 from dispatcher.cli import study
 from dispatcher.optimize.reference import verify
 from dispatcher.optimize.sweep import sweep
@@ -65,3 +67,30 @@ def test_it_warns_of_hunting_and_advises_the_frequency_until_they_are_set(cli, t
     path.write_text(PLAIN + "[control]\nsettle_s = 600\n[frequency]\n")
     found = cli("check", path, "--json").json
     assert found["warnings"] == found["advice"] == []
+
+
+def test_it_says_what_it_took_each_column_for(cli, tmp_path):
+    path, curve = tmp_path / "plant.toml", tmp_path / "curve.csv"
+    path.write_text(PLAIN.replace("points = [[10, 45], [300, 304]]", 'file = "curve.csv"'))
+    curve.write_text("No,Flow,Output (kW)\n1,45,10000\n2,304,300000\n")
+    taken = '"Flow" is discharge in m³/s, "Output (kW)" is power in kW; not used: "No"'
+    assert f"Read curves.c.file: {taken}" in cli("check", path).out
+    curve.write_text("10,45\n300,304\n")
+    assert "Warning: curves.c.file: no known label; took column 1" in cli("check", path).out
+
+
+@pytest.mark.parametrize(
+    ("points", "more", "doubt"),
+    [
+        ("[[20, 47], [40, 90], [41, 66]]", "", "falls from 90 m³/s at 40 MW to 66 at 41 MW"),
+        ("[[10, 45], [300, 304]]", "[head]\nnominal_m = 90", "best efficiency comes to 112%"),
+        ("[[10, 45], [300, 304]]", "[head]\nnominal_m = 360", "best efficiency comes to 28%"),
+        ("[[100, 1], [900, 4]]", "", "imply a head of 22,935.8 m"),
+        ("[[10, 45], [300, 304]]", "[head]\nnominal_m = 110", None),
+    ],
+)
+def test_it_doubts_what_physics_forbids(cli, tmp_path, points, more, doubt):
+    path = tmp_path / "plant.toml"
+    path.write_text(PLAIN.replace("[[10, 45], [300, 304]]", points) + more)
+    doubts = [text for text in cli("check", path, "--json").json["warnings"] if "curves.c" in text]
+    assert [doubt in text for text in doubts] == [True] * bool(doubt)

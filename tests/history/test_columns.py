@@ -59,7 +59,6 @@ def test_units_are_found(read, header, unit_ids, units_mw):
         ("alpha,beta,gamma", "--load-column"),
         ("Load (x1000 kW)", "--load-column"),
         ("Temperature", "--load-column"),
-        ("Energy (MWh)", "--load-column"),
         ("Wind (MW),Solar (MW)", "--load-column"),
     ],
 )
@@ -160,8 +159,8 @@ def test_power_unit(read):
     assert read("load (MW)", power_unit="kW").load_mw[0] == 10
     with pytest.raises(InputError, match="--power-unit"):
         read("load", rows=[[3e8], [2e8]])
-    with pytest.raises(InputError, match=r"is in MWh.*--power-unit"):
-        read("Energy (MWh)", load_column="Energy")
+    with pytest.raises(InputError, match=r"is in MVA.*--power-unit"):
+        read("Apparent (MVA)", load_column="Apparent")
 
 
 @pytest.mark.parametrize(("good", "bad"), [(192, 24), ("Good", "Not Connected"), (0, 2**31)])

@@ -7,7 +7,7 @@ import pytest
 
 from dispatcher.errors import InputError
 from dispatcher.history.read import read_log
-from dispatcher.plant.curve_files import read_efficiency_chart, read_points
+from dispatcher.plant.curve_files.read import read_curves
 from tests.support.logs import UNIT_IDS, table_3, text, write, write_xls, write_xlsx
 
 PIECES = [b",", b";", b"\n", b'"', b"\0", b"\xff", b" ", b"-", b":", b"9" * 30, b"e999", b".", b""]
@@ -63,9 +63,16 @@ def test_workbooks(tmp_path):
 
 
 @pytest.mark.filterwarnings("error")
-def test_curves(tmp_path):
-    for points in outcomes(read_points, tmp_path, b"MW,m3/s\n10,45\n80,108.5\n180,199\n", 200):
-        assert np.isfinite(points).all()
-    chart = b"MW\\m,90,100\n150,0.88,0.89\n200,0.93,0.94\n250,0.94,0.95\n"
-    for curves in outcomes(read_efficiency_chart, tmp_path, chart, 200):
-        assert all(np.isfinite(points).all() for points in curves.values())
+@pytest.mark.parametrize(
+    ("content", "is_chart"),
+    [
+        (b"10,45\n80,108.5\n180,199\n", False),
+        (b"H,Q,eta\n30,100,85\n30,150,89\n40,100,87\n40,150,91\n", False),
+        (b"MW\\m,90,100\n150,0.88,0.89\n200,0.93,0.94\n250,0.94,0.95\n", True),
+        (b"Flow\nMW,100,110\n50,58,53\n60,68,62\n", True),
+    ],
+)
+def test_curves(tmp_path, content, is_chart):
+    files = list(outcomes(lambda path: read_curves(path, is_chart), tmp_path, content, 200))
+    assert files
+    assert all(np.isfinite(points).all() for file in files for points in file.curves.values())

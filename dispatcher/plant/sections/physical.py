@@ -1,6 +1,6 @@
 """[plant] and [curves.*]"""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -30,17 +30,26 @@ class PlantSection(Section):
 
 
 class CurveSource(Section):
+    sources: ClassVar[tuple[str, ...]] = ("points", "file", "polynomial")
+
     points: list[Pair] | None = Field(None, description="`[MW, m³/s]` pairs, rising in power.")
-    file: FilePath | None = Field(None, description="A table with power and discharge columns.")
+    file: FilePath | None = Field(None, description="A table of the curve, read by its labels.")
     polynomial: list[float] | None = Field(
         None, min_length=1, description="`[c0, c1, c2, ...]` for c0 + c1 P + c2 P² + ..."
     )
 
-    def _require_one(self, *keys: str) -> None:
-        given = [key for key in keys if getattr(self, key) is not None]
+    @property
+    def given(self) -> str:
+        """The key that gives the curve."""
+        return next(key for key in self.sources if getattr(self, key) is not None)
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        given = [key for key in self.sources if getattr(self, key) is not None]
         if len(given) != 1:
             found = " and ".join(given) or "none"
-            raise ValueError(f"give exactly one of {', '.join(keys)}; found {found}")
+            raise ValueError(f"give exactly one of {', '.join(self.sources)}; found {found}")
+        return self
 
 
 class CurveAtHead(CurveSource):
@@ -48,25 +57,22 @@ class CurveAtHead(CurveSource):
 
     head_m: float = Field(gt=0, description="The head at which it holds.")
 
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        self._require_one("points", "file", "polynomial")
-        return self
-
 
 class CurveSection(CurveSource):
     """Discharge against power, from exactly one source. Units may share a curve."""
 
+    sources = (*CurveSource.sources, "heads", "efficiency_chart")
+
     heads: list[CurveAtHead] | None = Field(None, min_length=1, description="One curve per head.")
     efficiency_chart: FilePath | None = Field(
-        None, description="A table of efficiencies, with heads in m across and powers in MW down."
+        None,
+        description="As `file`; if unlabelled, efficiencies by MW (down) and m (across).",
     )
     interpolation: Literal["linear", "quadratic"] = Field(
         "linear", description="How points are joined."
     )
 
     @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        self._require_one("points", "file", "polynomial", "heads", "efficiency_chart")
+    def _distinct_heads(self) -> Self:
         check_distinct([entry.head_m for entry in self.heads or ()])
         return self

@@ -1,0 +1,1 @@
+"""Reads curves from tables, in the shapes in which engineers keep them."""

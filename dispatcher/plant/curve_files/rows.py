@@ -1,0 +1,113 @@
+"""A curve table with one point in each row."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from dispatcher.errors import InputError
+from dispatcher.plant.curve_files.labels import (
+    UNITS,
+    Quantity,
+    described,
+    quantity_of,
+    size_of,
+    unit_of,
+)
+from dispatcher.plant.curve_files.points import Readings, Rows
+from dispatcher.plant.curves import Floats
+from dispatcher.tabular.cells import clean
+from dispatcher.tabular.labels import POWER_UNITS, Column, listed, quoted
+from dispatcher.tabular.sheet import Sheet
+from dispatcher.tabular.table import Table
+
+_PAIR = (Quantity.POWER, Quantity.DISCHARGE)
+_HEADERS = "head them power_mw and discharge_m3s, or one of those and efficiency"
+
+
+def read_rows(sheet: Sheet, may_guess: bool) -> Readings:
+    """With `may_guess`, two columns without known labels may be power and discharge."""
+    table = Table(sheet)
+    numeric = [column for column in table.columns if column.numeric]
+    columns = _labelled(numeric)
+    unknown = [column for column in numeric if quantity_of(column) is None]
+    lacking = [quantity for quantity in _PAIR if quantity not in columns]
+    guessed = {}
+    if may_guess and len(numeric) == 2 and len(unknown) == len(lacking):
+        guessed = dict(zip(lacking, unknown, strict=True))
+    columns = dict(sorted((columns | guessed).items(), key=lambda item: item[1].index))
+    if len(columns.keys() - {Quantity.HEAD}) < 2:
+        raise InputError(f"cannot tell power and discharge among {listed(numeric)}; {_HEADERS}")
+
+    values, lines = _values(table, columns)
+    units = {quantity: unit_of(column) for quantity, column in columns.items()}
+    if Quantity.POWER in units:
+        units[Quantity.POWER] = units[Quantity.POWER] or table.stated_unit(POWER_UNITS)
+    for quantity, column in columns.items():
+        values[quantity] *= size_of(units[quantity], quantity, column)
+    guess = " and ".join(f"{column} for {quantity}" for quantity, column in guessed.items())
+    if guessed and not _like_a_turbine(values, order_known=len(guessed) == 1):
+        raise InputError(
+            f"its labels do not say which column is which, and taking {guess} gives no "
+            f"turbine's curve; {_HEADERS}"
+        )
+    meaning = ", ".join(f"{c} is {described(q, units[q])}" for q, c in columns.items())
+    if unused := [column for column in numeric if column not in columns.values()]:
+        meaning += f"; not used: {listed(unused)}"
+    return Readings(values, lines, meaning, guess and f"no known label; took {guess}")
+
+
+def _labelled(numeric: list[Column]) -> dict[Quantity, Column]:
+    """The columns that are needed. One with a fitting unit goes before one with only a word."""
+    found = defaultdict(list)
+    for column in numeric:
+        if (quantity := quantity_of(column)) in UNITS:
+            found[quantity].append(column)
+    for quantity in found.keys() - {Quantity.EFFICIENCY}:
+        measured = [column for column in found[quantity] if column.unit in UNITS[quantity]]
+        found[quantity] = measured or found[quantity]
+    if all(quantity in found for quantity in _PAIR):
+        found.pop(Quantity.EFFICIENCY, None)
+        # The head then only tells curves apart, and what a plant measures is the gross one.
+        if heads := found.get(Quantity.HEAD):
+            found[Quantity.HEAD] = [max(heads, key=lambda c: c.mentions("gross brute bruta 毛"))]
+    for quantity, columns in found.items():
+        if len(columns) > 1:
+            raise InputError(f"{listed(columns)} could each be the {quantity}; keep one")
+    return {quantity: columns[0] for quantity, columns in found.items()}
+
+
+def _values(table: Table, columns: dict[Quantity, Column]) -> tuple[dict[Quantity, Floats], Rows]:
+    points: list[list[float]] = []
+    lines = []
+    for block in table.blocks():
+        numbers = np.column_stack([table.numbers(block, column) for column in columns.values()])
+        needed = [quantity is not Quantity.HEAD for quantity in columns]
+        for row, (line, point) in enumerate(zip(block.lines, numbers, strict=True)):
+            if np.isnan(point[needed]).all():
+                continue  # a remark
+            for place in np.flatnonzero(np.isnan(point)):
+                column = list(columns.values())[place]
+                text = clean(block.cells[column.index][row])
+                if needed[place] or text or not points:
+                    problem = f"{quoted(text)} in {column} is not a number"
+                    raise InputError(f"line {line}: {problem}; correct it")
+                point[place] = points[-1][place]  # a head in a merged cell is written once
+            points.append(point.tolist())
+            lines.append(line)
+    if not points:
+        raise InputError(f"no row has a number in each of {listed(list(columns.values()))}")
+    return dict(zip(columns, np.array(points).T, strict=True)), np.array(lines)
+
+
+def _like_a_turbine(values: dict[Quantity, Floats], order_known: bool) -> bool:
+    """Discharge grows with power, and efficiency is a hill. Swapped columns make it a valley."""
+    power_mw, flow_m3s = (values[quantity] for quantity in _PAIR)
+    running = (power_mw > 0) & (flow_m3s > 0)
+    power_mw, first = np.unique(power_mw[running], return_index=True)
+    flow_m3s = flow_m3s[running][first]
+    if len(power_mw) < 2:
+        return True  # too few to judge
+    no_load_m3s = np.polyfit(power_mw / power_mw[-1], flow_m3s, 1)[1]
+    yields = power_mw / flow_m3s
+    hill = yields[0] <= 1.001 * yields[1:].max() and min(yields[[0, -1]]) <= 1.02 * yields.min()
+    return bool(no_load_m3s < flow_m3s.max() / 2 and (hill or order_known))
