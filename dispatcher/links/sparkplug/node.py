@@ -7,8 +7,9 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from dispatcher.links.sparkplug.birth import Birth
 from dispatcher.links.sparkplug.settings import SparkplugSection
-from dispatcher.links.sparkplug.wire import SEQ_COUNT, Metric, Payload
+from dispatcher.links.sparkplug.wire import SEQ_COUNT, Payload
 
 
 class Message(NamedTuple):
@@ -17,23 +18,11 @@ class Message(NamedTuple):
     payload: Payload
 
 
-class Birth:
-    """The metrics that a node or device has declared."""
-
-    def __init__(self, payload: Payload) -> None:
-        self.by_name = {metric.name: metric for metric in payload.metrics if metric.name}
-        self._by_alias = {metric.alias: metric for metric in self.by_name.values()}
-
-    def declaration_of(self, metric: Metric) -> Metric | None:
-        if metric.name:
-            return self.by_name.get(metric.name)
-        return None if metric.alias is None else self._by_alias.get(metric.alias)
-
-
 class Node:
     def __init__(self, rules: SparkplugSection) -> None:
         self.births: dict[str, Birth] = {}  # by device; "" is the node's own
-        self.unbroken: set[str] = set()  # the devices whose next birth only repeats a session
+        self.unbroken: set[str] = set()  # the devices whose next birth seems to repeat a session
+        self.asked_for = False  # whether the last birth answered some host's request
         self._rules = rules
         self._bd_seq: object = None
         self._next_seq: int | None = None  # None: only a birth can put us in step
@@ -41,7 +30,7 @@ class Node:
         self._gap_s = 0.0
         self._doubted = False
         self._confused = False
-        self._asked_s = -math.inf
+        self._asked_s = self._overheard_s = -math.inf
 
     @property
     def current(self) -> bool:
@@ -54,7 +43,7 @@ class Node:
         if verb == "DEATH" and not device:
             yield from self._die(message, now_s)
         elif verb == "BIRTH" and not device:
-            self._begin(payload.bd_seq, seq)
+            self._begin(payload.bd_seq, seq, now_s)
             yield message
         elif self._next_seq is not None:
             if not self._early:
@@ -76,6 +65,9 @@ class Node:
         """Something came that no birth explains. The rest of what we know still holds."""
         self._confused = True
 
+    def overhear_request(self, now_s: float) -> None:
+        self._overheard_s = now_s
+
     def should_ask(self, now_s: float) -> bool:
         """Whether to request a rebirth now."""
         if self._early and now_s - self._gap_s >= self._rules.reorder_timeout_s:
@@ -86,10 +78,11 @@ class Node:
         self._asked_s, self._confused = now_s, False
         return True
 
-    def _begin(self, bd_seq: object, seq: int) -> None:
-        # bdSeq alone proves nothing, since a node that restarts may count from 0 again.
-        answer = self._asked_s >= self._gap_s and self._next_seq is None and not self._doubted
-        same = answer and bd_seq is not None and bd_seq == self._bd_seq
+    def _begin(self, bd_seq: object, seq: int, now_s: float) -> None:
+        ours = self._asked_s >= self._gap_s and self._next_seq is None
+        self.asked_for = ours or now_s - self._overheard_s <= self._rules.rebirth_interval_s
+        self._overheard_s = -math.inf
+        same = not self._doubted and bd_seq is not None and bd_seq == self._bd_seq
         self.unbroken = set(self.births) if same else set()
         self.births.clear()
         self._early.clear()

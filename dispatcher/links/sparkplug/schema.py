@@ -1,7 +1,7 @@
 """The part of the Sparkplug B payload that we use, by the specification's field numbers.
 
 The messages are built at import, so no compiler is needed. Protobuf skips the fields left out
-here: data sets, templates, bytes and metadata.
+here: data sets, bytes and metadata.
 """
 
 from typing import Any
@@ -20,6 +20,7 @@ _VALUES = (
     ("string_value", "bytes"),
 )
 # Text is declared as bytes, which are the same on the wire, so that bad UTF-8 is ours to handle.
+# So are metrics, which `wire` may have to put together from two parts.
 _MESSAGES = {
     "Property": {1: "type uint32", 2: "is_null bool"},
     "Properties": {1: "keys bytes[]", 2: "values Property[]"},
@@ -31,8 +32,16 @@ _MESSAGES = {
         5: "is_historical bool",
         7: "is_null bool",
         9: "properties Properties",
+        18: "template_value Template",
     },
-    "Payload": {1: "timestamp uint64", 2: "metrics Metric[]", 3: "seq uint64"},
+    "Template": {1: "version bytes", 2: "metrics bytes[]", 4: "ref bytes", 5: "is_definition bool"},
+    "Payload": {
+        1: "timestamp uint64",
+        2: "metrics bytes[]",
+        3: "seq uint64",
+        4: "uuid bytes",
+        5: "body bytes",
+    },
 }
 _FIRST_VALUE_NUMBER = {"Property": 3, "Metric": 10}
 
@@ -60,7 +69,8 @@ def _build() -> Any:
                 _add_field(message, number, *value).oneof_index = 0
     pool = descriptor_pool.DescriptorPool()
     pool.Add(file)
-    return message_factory.GetMessageClass(pool.FindMessageTypeByName("sparkplug.Payload"))
+    found = (pool.FindMessageTypeByName(f"sparkplug.{name}") for name in ("Payload", "Metric"))
+    return map(message_factory.GetMessageClass, found)
 
 
-PayloadMessage = _build()
+PayloadMessage, MetricMessage = _build()

@@ -1,6 +1,7 @@
 """Sparkplug topics and payloads as plain Python values."""
 
 import json
+import zlib
 from collections.abc import Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -10,14 +11,16 @@ from google.protobuf.message import DecodeError
 from dispatcher.control.inputs import Cause
 from dispatcher.links.dialect import Outgoing
 from dispatcher.links.payloads import BadPayload
-from dispatcher.links.sparkplug.schema import PayloadMessage
-from dispatcher.links.tags.values import check_size
+from dispatcher.links.sparkplug.schema import MetricMessage, PayloadMessage
+from dispatcher.links.tags.values import MAX_MESSAGE_BYTES, check_size
 
 NAMESPACE = "spBv1.0"
 REBIRTH = "Node Control/Rebirth"
 BD_SEQ = "bdSeq"
 SEQ_COUNT = 256
 GOOD = 192
+MAX_NESTING = 16
+_COMPRESSED = b"SPBV1.0_COMPRESSED"
 
 
 class DataType(IntEnum):
@@ -52,6 +55,16 @@ class Metric(NamedTuple):
     timestamp_ms: int | None = None
     historical: bool = False
     quality: Any = GOOD
+    field: str | None = "int_value"  # where a UInt32 lies; None if it is null, and so does not show
+
+
+class Template(NamedTuple):
+    """The value of a metric that holds others: a UDT."""
+
+    members: Sequence[Metric]
+    ref: bytes | None = None
+    version: bytes | None = None
+    is_definition: bool = False
 
 
 class Payload(NamedTuple):
@@ -88,28 +101,22 @@ def decode(raw: bytes) -> Payload:
     check_size(raw)
     try:
         message = PayloadMessage.FromString(raw)
+        if message.uuid == _COMPRESSED:
+            envelope, message = message, PayloadMessage.FromString(_inflate(message.body))
+            if envelope.HasField("seq") and not message.HasField("seq"):
+                message.seq = envelope.seq
+        metrics = [_read_metric(metric) for metric in message.metrics]
     except DecodeError:
         raise BadPayload(Cause.MALFORMED, f"not a Sparkplug B payload: {raw[:40]!r}") from None
-    metrics = [_read_metric(metric) for metric in message.metrics]
+    except zlib.error as error:
+        raise BadPayload(Cause.MALFORMED, f"cannot inflate it: {error}") from None
     return Payload(_optional(message, "timestamp"), metrics, _optional(message, "seq"))
 
 
 def encode(payload: Payload) -> bytes:
     """Raises ValueError if a value does not fit its datatype."""
-    message = PayloadMessage(timestamp=payload.timestamp_ms, seq=payload.seq)
-    for metric in payload.metrics:
-        entry = message.metrics.add(
-            name=metric.name and metric.name.encode(),
-            alias=metric.alias,
-            timestamp=metric.timestamp_ms,
-            datatype=metric.datatype,
-            is_historical=metric.historical or None,
-        )
-        field, value = ("is_null", True) if metric.value is None else _field_for(metric)
-        setattr(entry, field, value)
-        if metric.quality != GOOD:
-            entry.properties.keys.append(b"Quality")
-            entry.properties.values.add(type=DataType.INT32, int_value=metric.quality)
+    metrics = map(_write_metric, payload.metrics)
+    message = PayloadMessage(timestamp=payload.timestamp_ms, seq=payload.seq, metrics=metrics)
     return bytes(message.SerializeToString())
 
 
@@ -117,7 +124,54 @@ def _optional(message: Any, field: str) -> Any:
     return getattr(message, field) if message.HasField(field) else None
 
 
-def _read_metric(metric: Any) -> Metric:
+def _inflate(body: bytes) -> bytes:
+    inflater = zlib.decompressobj(32 + zlib.MAX_WBITS)  # DEFLATE or GZIP, by its header
+    raw = inflater.decompress(body, MAX_MESSAGE_BYTES + 1)
+    if len(raw) > MAX_MESSAGE_BYTES:
+        raise BadPayload(Cause.OVERSIZED, f"it inflates to over {MAX_MESSAGE_BYTES} bytes")
+    if not inflater.eof:
+        raise zlib.error("it is cut short")
+    return raw
+
+
+def _write_metric(metric: Metric) -> bytes:
+    entry = MetricMessage(
+        name=metric.name and metric.name.encode(),
+        alias=metric.alias,
+        timestamp=metric.timestamp_ms,
+        datatype=metric.datatype,
+        is_historical=metric.historical or None,
+    )
+    if metric.quality != GOOD:
+        entry.properties.keys.append(b"Quality")
+        entry.properties.values.add(type=DataType.INT32, int_value=metric.quality)
+    before = b""
+    if isinstance(template := metric.value, Template):
+        inner = {"metrics": map(_write_metric, template.members), **template._asdict()}
+        del inner["members"]
+        entry.MergeFrom(MetricMessage(template_value=inner))
+    elif metric.value is None:
+        entry.is_null = True
+    else:
+        field, value = _field_for(metric)
+        if metric.datatype == DataType.UINT32:
+            field = metric.field or field
+            # Nodes differ on the field. Given both, each finds its own or takes the last.
+            before = b"" if metric.field else MetricMessage(long_value=value).SerializeToString()
+        setattr(entry, field, value)
+    return bytes(before + entry.SerializeToString())
+
+
+def _read_metric(raw: bytes, depth: int = 0) -> Metric:
+    metric = MetricMessage.FromString(raw)
+    value = _read_value(metric)
+    if metric.HasField("template_value") and not metric.is_null:
+        if depth >= MAX_NESTING:
+            raise DecodeError
+        inner = metric.template_value
+        members = [_read_metric(member, depth + 1) for member in inner.metrics]
+        value = Template(members, inner.ref or None, inner.version or None, inner.is_definition)
+    field = metric.WhichOneof("value") if metric.datatype == DataType.UINT32 else "int_value"
     quality: Any = GOOD
     for index, key in enumerate(metric.properties.keys):
         if key == b"Quality":
@@ -125,12 +179,13 @@ def _read_metric(metric: Any) -> Metric:
             quality = _read_value(values[index]) if index < len(values) else None
     return Metric(
         metric.name.decode(errors="replace") or None,
-        _read_value(metric),
+        value,
         metric.datatype,
         _optional(metric, "alias"),
         _optional(metric, "timestamp"),
         metric.is_historical,
         quality,
+        field if field in ("int_value", "long_value") else None,
     )
 
 
