@@ -13,13 +13,12 @@ from dispatcher.control.controller import Controller
 from dispatcher.control.inputs import Refusal
 from dispatcher.control.outputs import Outputs
 from dispatcher.control.targets.policies.base import Planner, Planners
-from dispatcher.control.targets.policies.registry import make_planner
 from dispatcher.daemon.cache import PlannerCache
 from dispatcher.daemon.core import Core
+from dispatcher.daemon.reloading import read_schedule
 from dispatcher.errors import InputError
 from dispatcher.links.dialect import Incoming, Now, Outgoing
 from dispatcher.links.native import NativeDialect
-from dispatcher.optimize.sweep import sweep
 from dispatcher.plant.file import PlantFile, read_plant_file
 from dispatcher.plant.model import Plant
 
@@ -53,6 +52,7 @@ class Cosimulation:
         self._prefix = f"{file.settings.prefix}/"
         self._time_s = 0.0
         self._linked = False
+        self._schedule = read_schedule(file)
         controller = new_controller(file, self._planner if planners is None else planners)
         self.core = Core(file, NativeDialect(file), controller, "cosimulation")
         if planners is None:
@@ -72,6 +72,9 @@ class Cosimulation:
         if not self._linked:
             self._linked = True
             core.dialect.begin(now)
+        if self._schedule:
+            core.take_schedule(self._schedule, now)
+            self._schedule = None
         intake.receive(incoming, now)
         if cyclic:
             intake.tick(now)
@@ -82,6 +85,11 @@ class Cosimulation:
         self.refusals, intake.refusals = intake.refusals, []
         start = len(self._prefix)
         return [(message.topic[start:], from_json(message.payload)) for message in sent]
+
+    def reload(self, plant_file: PlantFile) -> None:
+        schedule = read_schedule(plant_file)
+        self.core.reload(plant_file)
+        self._cache, self._schedule = PlannerCache(), schedule
 
     def lose_link(self) -> None:
         self._linked = False
@@ -103,11 +111,7 @@ class Cosimulation:
         return sent + core.reports.changes(outputs)
 
     def _planner(self, plant: Plant) -> Planner:
-        planner = self._cache.get(plant)
-        if planner is None:
-            planner = make_planner(sweep(plant), self.core.plant_file.settings.policy)
-            self._cache.keep(plant, planner)
-        return planner
+        return self._cache.build(self.core.plant_file.settings.policy, plant)
 
     def _checked(self, time_s: object) -> float:
         if isinstance(time_s, bool) or not isinstance(time_s, float | Real):

@@ -6,6 +6,7 @@ import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from enum import StrEnum
+from signal import Signals
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -17,7 +18,7 @@ from dispatcher.logging_setup import configure_logging
 if TYPE_CHECKING:
     from dispatcher.daemon.service import Daemon
 
-SIGNALS = (signal.SIGTERM, signal.SIGINT)
+WORKERS = 16  # attempts to reach a dead machine each hold one for seconds
 
 
 class Level(StrEnum):
@@ -34,31 +35,32 @@ def command(
     ] = Level.INFO,
     json_lines: Annotated[bool, typer.Option("--log-json", help="Log JSON Lines.")] = False,
 ) -> None:
-    """Dispatch the plant live over MQTT, until SIGTERM or Ctrl-C."""
+    """Dispatch the plant live over MQTT, until SIGTERM or Ctrl-C. SIGHUP reloads its file."""
     configure_logging(level, json_lines=json_lines)
-    stop = asyncio.Event()
-    # The imports take a while, and a signal during them must also be a clean stop.
-    handlers = [signal.signal(number, lambda *_: stop.set()) for number in SIGNALS]
+    stop, reload = asyncio.Event(), asyncio.Event()
+    events = {signal.SIGTERM: stop, signal.SIGINT: stop, signal.SIGHUP: reload}
+    # The imports take a while, and a signal during them must do the same.
+    handlers = [signal.signal(each, lambda got, _: events[Signals(got)].set()) for each in events]
     try:
         from dispatcher.daemon.service import Daemon
         from dispatcher.plant.file import read_plant_file
 
         with asyncio.Runner() as runner:
-            workers = ThreadPoolExecutor()
+            workers = ThreadPoolExecutor(WORKERS)
             runner.get_loop().set_default_executor(workers)
             with background_logging():
-                runner.run(_serve(Daemon(read_plant_file(plant_path)), stop))
+                runner.run(_serve(Daemon(read_plant_file(plant_path)), events))
             _exit_if_held_up(workers)
     finally:
-        for number, handler in zip(SIGNALS, handlers, strict=True):
+        for number, handler in zip(events, handlers, strict=True):
             signal.signal(number, handler)
 
 
-async def _serve(daemon: "Daemon", stop: asyncio.Event) -> None:
-    for number in SIGNALS:
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    if not stop.is_set():
-        await daemon.run(stop)
+async def _serve(daemon: "Daemon", events: dict[Signals, asyncio.Event]) -> None:
+    for number, event in events.items():
+        asyncio.get_running_loop().add_signal_handler(number, event.set)
+    if not events[signal.SIGTERM].is_set():
+        await daemon.run(events[signal.SIGTERM], events[signal.SIGHUP])
 
 
 def _exit_if_held_up(workers: ThreadPoolExecutor) -> None:

@@ -1,9 +1,13 @@
 """Keeps the most recently used tables, each as its planner."""
 
 from collections import OrderedDict
+from collections.abc import Callable
 
 from dispatcher.control.targets.policies.base import Planner
+from dispatcher.control.targets.policies.registry import make_planner
+from dispatcher.optimize.sweep import sweep
 from dispatcher.plant.model import Plant
+from dispatcher.plant.sections.policy import PolicySection
 
 MAX_TABLES = 32
 MAX_BYTES = 200_000_000
@@ -18,6 +22,16 @@ class PlannerCache:
         planner = self._planners.get(plant)
         if planner is not None:
             self._planners.move_to_end(plant)
+        return planner
+
+    def build(
+        self, policy: PolicySection, plant: Plant, progress: Callable[[float], None] | None = None
+    ) -> Planner:
+        """The planner for a plant, however long that takes."""
+        planner = self.get(plant)
+        if planner is None:
+            planner = make_planner(sweep(plant, progress), policy)
+            self.keep(plant, planner)
         return planner
 
     def keep(self, plant: Plant, planner: Planner) -> None:

@@ -3,12 +3,14 @@
 The live daemon and `Cosimulation` both run this, so that a simulation shows what a plant would get.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from dispatcher.control.controller import Controller
-from dispatcher.control.inputs import Setpoint
-from dispatcher.control.outputs import Command, Outputs
+from dispatcher.control.inputs import Cause, Mode, Reset, Setpoint
+from dispatcher.control.outputs import AlarmKind, Command, Outputs
+from dispatcher.control.targets.policies.base import Planners
 from dispatcher.daemon.intake import Arrival, Intake
+from dispatcher.daemon.reloading import ScheduleFile, check_reloadable
 from dispatcher.daemon.reports import Reports
 from dispatcher.links.dialect import Dialect, Now, Outgoing
 from dispatcher.plant.file import PlantFile
@@ -28,6 +30,9 @@ class Core:
         self.intake = Intake(plant_file, dialect)
         self.reports = Reports(plant_file.settings.prefix, instance)
         self.seq = 0
+        self.mode: Mode | None = None  # as of the last step; None while inhibited
+        self.obeyed: dict[type | Reset, Arrival] = {}  # the last order of each kind, oldest first
+        self.schedule_digest: str | None = None
 
     def obey_next(self, now_s: float) -> list[Arrival]:
         """Obey orders up to the first that calls for a step or, in a backlog, all of them.
@@ -47,10 +52,15 @@ class Core:
                 self.intake.refusals.append(refusal)
             elif not repeat or self.controller.revision != revision:
                 obeyed.append(arrival)
+                kind = order if isinstance(order, Reset) else type(order)
+                self.obeyed.pop(kind, None)
+                self.obeyed[kind] = arrival
         return obeyed
 
     def step(self, now: Now, inhibit: str | None, *, cyclic: bool) -> Outputs:
-        outputs = self.controller.step(self.intake.freeze(inhibit, now.wall_s), now.control_s)
+        self.intake.has_news = False
+        outputs = self.controller.step(self.intake.inputs(inhibit, now.wall_s), now.control_s)
+        self.mode = outputs.status.state if inhibit is None else None
         if outputs.unannounced and not cyclic:
             # The table is most likely milliseconds away, and brings a step of its own.
             return outputs._replace(commands=())
@@ -65,6 +75,7 @@ class Core:
 
     def fail(self, error: Exception) -> Outputs:
         """Hold the plant after an error anywhere in the cycle."""
+        self.mode = Mode.HOLD
         # The message may hold numbers that change with each cycle; the log has it.
         return self.controller.fail(f"The cycle failed with {type(error).__name__}; see the log.")
 
@@ -72,3 +83,45 @@ class Core:
         self.intake.forget_units()
         self.controller.resync()
         self.reports.forget()
+
+    def rehearsal(self, now: Now) -> Callable[[PlantFile, Planners], object]:
+        """A step on a copy of the present state, which asks for the tables that a file would need.
+
+        It shares nothing with this core, so it may run in a thread.
+        """
+        state, inputs = self.controller.saved(now.control_s), self.intake.inputs(None, now.wall_s)
+
+        def rehearse(plant_file: PlantFile, planners: Planners) -> Outputs:
+            controller = Controller(plant_file, planners)
+            controller.restore(state, now.control_s, 0.0)
+            return controller.step(inputs, now.control_s)
+
+        return rehearse
+
+    def reload(self, plant_file: PlantFile) -> None:
+        """Raises InputError, and changes nothing, if that needs a restart.
+
+        From now on, the controller's planners must be those of the new file's policy.
+        """
+        check_reloadable(self.plant_file, plant_file)
+        self.controller.reload(plant_file)
+        self.controller.set_alarm(AlarmKind.PLANT_FILE, None)
+        self.dialect.reload(plant_file)
+        self.intake.reload(plant_file)
+        self.plant_file = plant_file
+
+    def refuse_file(self, text: str) -> None:
+        """Raise an alarm that stands until the next good reload."""
+        self.controller.set_alarm(AlarmKind.PLANT_FILE, f"{' '.join(text.split()).rstrip('.')}.")
+
+    def take_schedule(self, file: ScheduleFile, now: Now) -> None:
+        """A file that was taken up before must not undo a schedule that has been sent since."""
+        schedule, digest = file.ahead(now.wall_s)
+        if digest == self.schedule_digest:
+            return
+        if refusal := self.controller.obey(schedule, now.control_s):
+            self.intake.refusals.append(refusal)
+            if refusal.cause is not Cause.STALE:
+                self.refuse_file(f"In schedule.file: {refusal.detail}")
+        else:
+            self.schedule_digest = digest

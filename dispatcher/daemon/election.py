@@ -21,7 +21,7 @@ TAKE_OVER_AFTER_S = 4.0
 
 
 class Beat(BaseModel):
-    """The payload of the lease topic. It carries what a successor needs."""
+    """The payload of the lease topic. Earlier releases must go on reading it: only add fields."""
 
     model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False)
 
@@ -46,26 +46,49 @@ class Election:
         self.phase = Phase.LISTENING
         self.rival: Beat | None = None  # the last word of another daemon, until this one wins
         self.rival_heard_s = 0.0
+        self.eligible = False  # it has a table
+        self._word: tuple[int, Mode | None, float | None] = 0, None, None
+        self._node: str | None = None
         self._has_led = False
         self._other_online = False
-        self._quiet_since_s = 0.0
+        self._quiet_since_s = self._listening_since_s = 0.0
 
     @property
     def in_charge(self) -> bool:
         """Whether this daemon was the last known leader, even if it has lost the broker since."""
         return self._has_led and self.rival is None
 
-    def listen(self, now_s: float) -> None:
-        """Begin again, on a new connection."""
+    def tell(self, seq: int, mode: Mode | None, load_mw: float | None) -> None:
+        """Set what the beats say of the plant."""
+        self._word = seq, mode, load_mw
+
+    def beat(self, number: int, *, claim: bool) -> bytes:
+        seq, mode, load_mw = self._word
+        beat = Beat(
+            instance=self.instance, number=number, claim=claim, mode=mode, load_mw=load_mw, seq=seq
+        )
+        return beat.model_dump_json().encode()
+
+    def withdraw(self) -> None:
         self.phase = Phase.LISTENING
-        self._quiet_since_s = now_s
+
+    def listen(self, now_s: float, node: str = "") -> None:
+        """Begin again, on a new connection to a node of the broker."""
+        moved = self._node not in (None, node)
+        self.phase, self._node = Phase.LISTENING, node
+        self._listening_since_s = now_s
+        # After a broker's restart the leader too must come back. On another node it would be heard.
+        if not moved:
+            self._quiet_since_s = now_s
 
     def should_claim(self, now_s: float) -> bool:
         if self.rival or self._other_online:
             wait_s = TAKE_OVER_AFTER_S
         else:
             wait_s = RESUME_AFTER_S if self._has_led else START_AFTER_S
-        return self.phase is Phase.LISTENING and now_s - self._quiet_since_s >= wait_s
+        listened = now_s - self._listening_since_s >= min(wait_s, START_AFTER_S)
+        quiet = now_s - self._quiet_since_s >= wait_s
+        return self.eligible and self.phase is Phase.LISTENING and listened and quiet
 
     def claim(self) -> None:
         self.phase = Phase.CLAIMING
@@ -75,7 +98,7 @@ class Election:
             if beat.claim and self.phase is Phase.CLAIMING:
                 self.phase = Phase.LEADING
         elif not (beat.claim and self.phase is Phase.LEADING):
-            self.listen(now_s)
+            self.phase, self._quiet_since_s = Phase.LISTENING, now_s
             # A claim may lose, and says nothing of the plant: keep the last leader's word.
             if not beat.claim or self.rival is None:
                 self.rival, self.rival_heard_s = beat, now_s

@@ -42,10 +42,7 @@ class Intake:
     """Its user empties `received`, `refusals` and `replies`."""
 
     def __init__(self, plant_file: PlantFile, dialect: Dialect) -> None:
-        settings = plant_file.settings
-        ids = (unit.id for unit in settings.units)
-        self._rated_mw = dict(zip(ids, plant_file.rated_mw, strict=True))
-        self._timeout_s = settings.control.telemetry_timeout_s
+        self.reload(plant_file)
         self._dialect = dialect
         self._readings: dict[str, Reading] = {}
         self._samples: dict[str, Sample | None] = {}
@@ -55,8 +52,12 @@ class Intake:
         self.refusals: list[Refusal] = []
         self.replies: list[Outgoing] = []  # what the dialect wants published
 
-    def freeze(self, inhibit: str | None, wall_s: float) -> Inputs:
-        self.has_news = False
+    def reload(self, plant_file: PlantFile) -> None:
+        ids = (unit.id for unit in plant_file.settings.units)
+        self._rated_mw = dict(zip(ids, plant_file.rated_mw, strict=True))
+        self._timeout_s = plant_file.settings.control.telemetry_timeout_s
+
+    def inputs(self, inhibit: str | None, wall_s: float) -> Inputs:
         return Inputs(dict(self._readings), inhibit=inhibit, wall_s=wall_s, **self._samples)
 
     def forget_units(self) -> None:

@@ -25,7 +25,7 @@ class Reports:
     def __init__(self, prefix: str, instance: str) -> None:
         self.status_topic = f"{prefix}/status"
         self._prefix = prefix
-        self._instance = instance
+        self.instance = instance
         self._told_status: Status | None = None
         self._told_capability: object = None
 
@@ -54,7 +54,7 @@ class Reports:
         return Outgoing(f"{self._prefix}/decision", _encode(decision.to_json()))
 
     def _status(self, body: dict[str, Any]) -> Outgoing:
-        payload = _encode(body | {"instance": self._instance})
+        payload = _encode(body | {"instance": self.instance})
         return Outgoing(self.status_topic, payload, retain=True)
 
 

@@ -7,17 +7,15 @@ What cannot be written is kept, within a bound, and tried again; the dispatch ne
 import asyncio
 import fcntl
 import glob
-import json
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
 
 import structlog
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from dispatcher.daemon.clock import steady_s
+from dispatcher.daemon.snapshot import Snapshot
 from dispatcher.errors import InfeasibleError, InputError
 from dispatcher.files import atomic_write
 from dispatcher.monitor.journal import Entry, Journal
@@ -31,21 +29,13 @@ HUNG_S = 10.0
 RETRY_S = 1.0
 
 
-class SavedState(BaseModel):
-    model_config = ConfigDict(strict=True)
-
-    version: int = Field(ge=1, le=1)
-    seq: int = Field(ge=0)
-    controller: dict[str, Any]
-
-
 class Storage:
     def __init__(self, settings: Settings) -> None:
         self._folder = folder = settings.storage.dir
         self._name = name = settings.plant.name
         self.state_path = folder / f"state-{name}.json"
         self._journal = Journal(folder, name, int(settings.storage.journal_mb * 1e6))
-        self._state: SavedState | None = None
+        self._state: bytes | None = None
         self._entries: deque[Entry] = deque(maxlen=MAX_WAITING_ENTRIES)
         self._problems: dict[str, str] = {}
         self._work = asyncio.Event()
@@ -77,19 +67,16 @@ class Storage:
                 log.warning("cannot lock storage", folder=str(self._folder), cause=error.strerror)
             yield
 
-    def load(self, restore: Callable[[SavedState], None]) -> None:
+    def load(self, restore: Callable[[Snapshot], None]) -> None:
         """Hand over the saved state. If it cannot be used, it is set aside under another name."""
         try:
-            restore(SavedState.model_validate_json(self.state_path.read_bytes()))
+            restore(Snapshot.read(self.state_path.read_bytes()))
         except (FileNotFoundError, NotADirectoryError):
             return
-        except ValidationError as failure:
-            error = failure.errors()[0]
-            self._set_aside(": ".join([*map(str, error["loc"]), error["msg"]]))
         except (InputError, OSError) as error:
             self._set_aside(str(error))
 
-    def save(self, state: SavedState) -> None:
+    def save(self, state: bytes) -> None:
         self._state = state
         self._work.set()
 
@@ -142,16 +129,16 @@ class Storage:
             log.info("storage works again", what=what)
         return True
 
-    def _write_state(self, state: SavedState) -> None:
+    def _write_state(self, state: bytes) -> None:
         with atomic_write(self.state_path) as file:
-            file.write(json.dumps(dict(state), allow_nan=False).encode())
+            file.write(state)
 
     def _finish_last_save(self) -> None:
         """A save spends nearly all its time in fsync, so a killed one is usually complete."""
         for partial in self._folder.glob(f".{glob.escape(self.state_path.name)}.*.partial"):
             try:
-                SavedState.model_validate_json(partial.read_bytes())
-            except ValidationError:
+                Snapshot.read(partial.read_bytes())
+            except InputError:
                 partial.unlink()
             else:
                 partial.replace(self.state_path)

@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 import structlog
 
-from dispatcher.control.targets.policies.base import Planner
+from dispatcher.control.targets.policies.base import Planner, Planners
 from dispatcher.control.targets.policies.registry import make_planner
 from dispatcher.daemon.cache import MAX_TABLES, PlannerCache
 from dispatcher.daemon.clock import steady_s
 from dispatcher.optimize.store import load_or_sweep
 from dispatcher.optimize.sweep import sweep
+from dispatcher.plant.file import PlantFile
 from dispatcher.plant.model import Plant
 from dispatcher.plant.sections.document import Settings
 
@@ -58,6 +59,23 @@ class Tables:
         """Build the first table. It alone is kept on disk: the variants are without number."""
         return self._start(plant, stored=True)
 
+    async def build_for(
+        self, plant_file: PlantFile, rehearse: Callable[[PlantFile, Planners], object]
+    ) -> PlannerCache:
+        """Build what a changed plant file needs, apart from the tables in use."""
+        settings, plant, cache = plant_file.settings, plant_file.live_plant(), PlannerCache()
+
+        def build() -> None:
+            cache.keep(plant, self._build(settings, plant, stored=True))
+            rehearse(plant_file, partial(cache.build, settings.policy, progress=self._progress))
+
+        await asyncio.to_thread(build)
+        return cache
+
+    def switch(self, settings: Settings, cache: PlannerCache) -> None:
+        self._settings, self.cache = settings, cache
+        self._failures.clear()
+
     def stop(self) -> None:
         self._stopped = True
 
@@ -69,27 +87,29 @@ class Tables:
 
     def _start(self, plant: Plant, *, stored: bool) -> asyncio.Future[Planner]:
         self.building, self.fraction = True, 0.0
-        build = asyncio.get_running_loop().run_in_executor(None, self._build, plant, stored)
-        build.add_done_callback(partial(self._keep, plant))
+        loop = asyncio.get_running_loop()
+        build = loop.run_in_executor(None, self._build, self._settings, plant, stored)
+        # A reload may replace the cache meanwhile, and the policy with it.
+        build.add_done_callback(partial(self._keep, self.cache, plant))
         return build
 
-    def _build(self, plant: Plant, stored: bool) -> Planner:
+    def _build(self, settings: Settings, plant: Plant, stored: bool) -> Planner:
         if stored:
-            table = load_or_sweep(plant, self._settings.storage.dir, self._progress)
+            table = load_or_sweep(plant, settings.storage.dir, self._progress)
         else:
             table = sweep(plant, self._progress)
-        return make_planner(table, self._settings.policy)
+        return make_planner(table, settings.policy)
 
     def _progress(self, fraction: float) -> None:
         if self._stopped:
             raise _Stopped
         self.fraction = fraction
 
-    def _keep(self, plant: Plant, build: asyncio.Future[Planner]) -> None:
+    def _keep(self, cache: PlannerCache, plant: Plant, build: asyncio.Future[Planner]) -> None:
         self.building = False
         self._failures.pop(plant, None)
         if not build.cancelled() and build.exception() is None:
-            self.cache.keep(plant, build.result())
+            cache.keep(plant, build.result())
 
     def _report(self, plant: Plant, build: asyncio.Future[Planner]) -> None:
         if self._stopped:

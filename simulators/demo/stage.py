@@ -33,7 +33,7 @@ def demo_plant_file(folder: Path, mqtt_port: int, http_port: int) -> PlantFile:
     for unit in document["units"]:
         unit["ramp_mw_per_s"] *= HASTE
     document["control"]["cycle_s"] /= HASTE
-    document["mqtt"] = {"host": HOST, "port": mqtt_port}
+    document["mqtt"] = {"host": HOST, "port": mqtt_port, "version": "3.1.1"}
     document["http"] = {"host": HOST, "port": http_port}
     document["storage"] = {"dir": "var"}
     return parse_plant(document, folder / "demo.toml")
@@ -67,7 +67,7 @@ async def _start_daemon(
     plant_file: PlantFile, tasks: asyncio.TaskGroup, stop: asyncio.Event
 ) -> Daemon:
     """Raises here what keeps the daemon from starting; later errors go to the group."""
-    daemon = Daemon(plant_file)
+    daemon = Daemon(plant_file, environ={})
     running = asyncio.create_task(daemon.run(stop))
     started = asyncio.create_task(daemon.started.wait())
     await asyncio.wait([running, started], return_when=asyncio.FIRST_COMPLETED)

@@ -29,7 +29,7 @@ def test_commands_need_both_a_setpoint_and_telemetry(site):
     assert decision["targets_mw"] == {"u1": 255, "u2": 245, "u3": 0, "u4": 0}
     assert decision["discharge_m3s"] == 518
     wire.wait("status", ok=True, alarms=[])
-    assert wire.wait("capability") == {"ranges_mw": [[0, 0], [10, 1200]]}
+    assert wire.wait("capability")["ranges_mw"] == [[0, 0], [10, 1200]]
     assert http_get(f"{daemon.url}/readyz")[0] == 200
 
     wait_until(lambda: len(wire.bodies("units/u1/setpoint")) >= 3)
@@ -46,7 +46,8 @@ def test_commands_need_both_a_setpoint_and_telemetry(site):
     late = site.wire(units={})
     assert late.wait("status")["state"] == "offline"
     late.wait("capability")
-    assert {heard.topic for heard in late.heard if heard.retained} == {"status", "capability"}
+    retained = {heard.topic for heard in late.heard if heard.retained}
+    assert retained - {"lease", "handover"} == {"status", "capability"}
 
 
 def test_nothing_waits_for_the_cycle(site, monkeypatch):

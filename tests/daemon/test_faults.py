@@ -81,7 +81,7 @@ def test_it_dispatches_without_any_storage(one_site):
     "damaged",
     [
         b'{"version": 1, "seq": 4, "contr',
-        b'{"version": 2, "seq": 4, "controller": {}}',
+        b'{"version": 3, "seq": 4, "controller": {}}',
         b'{"version": 1, "seq": 4, "controller": {"version": 1, "mode": "auto"}}',
     ],
 )
@@ -100,7 +100,7 @@ def test_a_save_that_was_killed_before_its_rename_counts_if_it_is_whole(one_site
     wire, daemon = one_site.dispatching()
     daemon.stop()
     state = one_site.folder / "state-geheyan.json"
-    newer = state.read_text().replace('"mode": "auto"', '"mode": "hold"')
+    newer = state.read_text().replace('"mode":"auto"', '"mode":"hold"')
     (one_site.folder / f".{state.name}.1.partial").write_text(newer)
     (one_site.folder / f".{state.name}.2.partial").write_text(newer[:50])
     daemon = one_site.thread()
@@ -146,7 +146,8 @@ def test_between_cycles_no_target_is_commanded_before_its_decision(one_site):
 
 def test_both_wills_fire_when_the_daemon_crashes(site, monkeypatch):
     state = f"{site.prefix}/host"
-    monkeypatch.setattr(NativeDialect, "begin", lambda *_: Outgoing(state, b'{"up": false}'))
+    for name in ("will", "farewell"):
+        monkeypatch.setattr(NativeDialect, name, lambda *_: Outgoing(state, b'{"up": false}'))
     monkeypatch.setattr(NativeDialect, "connected", lambda *_: [Outgoing(state, b'{"up": true}')])
     wire, daemon = site.dispatching()
     wire.wait("host", up=True)

@@ -78,7 +78,7 @@ def test_mode_setpoint_and_wear_survive_kill_9(site_on):
     wire.ask(700, "standing")
     last = wire.wait("units/u1/setpoint")
     state = site.folder / "state-geheyan.json"
-    wait_until(lambda: all(text in state.read_text() for text in ("standing", '"starts": 1')))
+    wait_until(lambda: all(text in state.read_text() for text in ("standing", '"starts":1')))
     daemon.kill()
     wire.wait("status", state="offline", reason="The dispatcher lost its connection to the broker.")
 
@@ -90,7 +90,7 @@ def test_mode_setpoint_and_wear_survive_kill_9(site_on):
     assert first["power_mw"] == pytest.approx(190, abs=10)
     assert first["seq"] > last["seq"]
     assert daemon.stop() == 0
-    assert '"starts": 1' in state.read_text()
+    assert '"starts":1' in state.read_text()
     wire.wait("status", state="offline", reason="The dispatcher was stopped.")
 
     # An edit of the configured mode wins over the saved one.

@@ -31,6 +31,7 @@ def test_the_first_claim_to_come_back_wins():
 
 def test_a_leader_ignores_claims_but_yields_to_another_leader():
     election = Election("a")
+    election.eligible = True
     election.claim()
     election.hear(beat("a", claim=True), 0)
     election.take_office()
@@ -43,12 +44,24 @@ def test_a_leader_ignores_claims_but_yields_to_another_leader():
 
 def test_a_newcomer_waits_longer_while_the_status_shows_another_daemon_online():
     election = Election("a")
+    election.eligible = True
     election.listen(0)
     assert not election.should_claim(0.9) and election.should_claim(1)
     election.hear_status("b", online=True)
     assert not election.should_claim(3.9)
     election.hear_status("b", online=False)
     assert election.should_claim(1)
+
+
+def test_a_standby_that_moves_to_another_node_counts_the_silence_from_the_last_beat():
+    election = Election("a")
+    election.eligible = True
+    election.listen(0, "one")
+    election.hear(beat("b"), 10)
+    election.listen(15, "one")
+    assert not election.should_claim(18.9) and election.should_claim(19)
+    election.listen(25, "two")
+    assert not election.should_claim(25.9) and election.should_claim(26)
 
 
 @pytest.mark.parametrize("bound", ["MAX_TABLES", "MAX_BYTES"])

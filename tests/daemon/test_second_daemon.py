@@ -26,7 +26,7 @@ def test_in_the_same_folder_the_newcomer_exits(one_site, cli, monkeypatch, no_li
     assert {status["state"] for status in wire.bodies("status")} == {"auto"}
 
 
-def test_a_newcomer_stands_by_and_leaves_no_trace(site):
+def test_a_newcomer_stands_by_and_says_nothing(site):
     wire, _ = site.dispatching()
     newcomer = second(site)
     newcomer.wait_reason("Standing by")
@@ -37,7 +37,7 @@ def test_a_newcomer_stands_by_and_leaves_no_trace(site):
     assert commanders(wire) == [5]
     assert [body["request_id"] for body in wire.bodies("decision")].count("once") == 1
     assert len({(body["instance"], body["state"]) for body in wire.bodies("status")}) == 1
-    assert not list(site.folder.with_name("second").glob("*.json*"))
+    assert not list(site.folder.with_name("second").glob("journal*"))
 
 
 def test_of_daemons_that_start_together_one_leads(site, no_listening):

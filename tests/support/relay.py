@@ -7,15 +7,19 @@ from contextlib import suppress
 
 
 class Relay(socketserver.ThreadingTCPServer):
-    """After `hold`, the open connections pass nothing on, not even their end, until `release`."""
+    """After `hold`, the open connections pass nothing on, not even their end, until `release`.
+
+    After `cut`, neither do new ones.
+    """
 
     daemon_threads = True
 
-    def __init__(self, broker):
+    def __init__(self, server):
         super().__init__(("127.0.0.1", 0), None)
         self.port = self.server_address[1]
-        self._upstream = broker.host, broker.port
+        self._upstream = server.host, server.port
         self._gates = []
+        self._cut = False
         threading.Thread(target=self.serve_forever, args=[0.05]).start()
 
     def __exit__(self, *_):
@@ -27,15 +31,21 @@ class Relay(socketserver.ThreadingTCPServer):
         for gate in self._gates:
             gate.clear()
 
+    def cut(self):
+        self._cut = True
+        self.hold()
+
     def release(self):
+        self._cut = False
         for gate in self._gates:
             gate.set()
 
     def finish_request(self, client, _address):
         gate = threading.Event()
-        gate.set()
         self._gates.append(gate)
-        with socket.create_connection(self._upstream) as broker:
+        if not self._cut:
+            gate.set()
+        with suppress(OSError), socket.create_connection(self._upstream) as broker:
             threading.Thread(target=_pump, args=(broker, client, gate), daemon=True).start()
             _pump(client, broker, gate)
 

@@ -30,11 +30,14 @@ class Wire:
     `units` maps a unit id to its telemetry. They stay where the test puts them.
     """
 
-    def __init__(self, broker, prefix="hydro/geheyan", units=None, prepare=None, topics=("#",)):
+    def __init__(
+        self, broker, prefix="hydro/geheyan", units=None, prepare=None, topics=("#",), qos=1
+    ):
         self.prefix = prefix
         self.units = dict(units or {})
         self.heard = []
-        self._topics = [(f"{prefix}/{topic}", 1) for topic in topics]
+        self._qos = qos
+        self._topics = [(f"{prefix}/{topic}", qos) for topic in topics]
         self._subscribed = threading.Event()
         self._done = threading.Event()
         self._reporter = threading.Thread(target=self._report)
@@ -65,7 +68,7 @@ class Wire:
 
     def send(self, topic, body, retain=False):
         payload = body if isinstance(body, bytes) else json.dumps(body)
-        return self.client.publish(f"{self.prefix}/{topic}", payload, 1, retain)
+        return self.client.publish(f"{self.prefix}/{topic}", payload, self._qos, retain)
 
     def mark(self):
         """A place in `heard`, to pass as `since`."""
@@ -127,7 +130,7 @@ class DaemonThread:
     def __init__(self, plant_path, broker, env=None):
         environ = broker.environ | {"DISPATCHER_HTTP__PORT": "0"} | (env or {})
         environ = {name: str(value) for name, value in environ.items()}
-        self.daemon = Daemon(read_plant_file(plant_path, environ))
+        self.daemon = Daemon(read_plant_file(plant_path, environ), environ)
         self.monitor = self.daemon.monitor
         self.error = None
         self._stop = threading.Event()

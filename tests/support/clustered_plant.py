@@ -1,0 +1,71 @@
+"""A plant on a cluster, with a listener on each node, for the tests and the takeover benchmark."""
+
+import time
+from contextlib import ExitStack
+from itertools import groupby
+from types import SimpleNamespace
+
+from tests.support.brokers import wait_until
+from tests.support.cluster import Cluster
+from tests.support.wire import DaemonThread
+
+AT_500_MW = {"u1": 250.0, "u2": 250.0, "u3": 0.0, "u4": 0.0}
+NO_HOST = SimpleNamespace(environ={})
+
+
+class ClusteredPlant(ExitStack):
+    """Each daemon gives its commands another `valid_for_s`, by which it is known."""
+
+    def __init__(self, plant_path):
+        super().__init__()
+        self._plant_path = plant_path
+
+    def __enter__(self):
+        with ExitStack() as stack:
+            self.cluster = stack.enter_context(Cluster())
+            self.first = self.cluster.busiest()
+            self.others = [node for node in self.cluster.nodes if node is not self.first]
+            # Telemetry on every node, so that a daemon on either side of a cut could command.
+            self.wires = {
+                node: stack.enter_context(node.wire("plant", AT_500_MW))
+                for node in self.cluster.nodes
+            }
+            self.load = stack.enter_context(self.others[-1].wire("load"))
+            self.push(stack.pop_all())
+        return self
+
+    def daemon(self, name, node, **keys):
+        keys = {
+            "storage__dir": f"d{name}",
+            "control__valid_for_s": name,
+            "plant__step_mw": 1,
+        } | keys
+        env = self.cluster.environ(node) | {f"DISPATCHER_{k.upper()}": v for k, v in keys.items()}
+        return self.enter_context(DaemonThread(self._plant_path, NO_HOST, env))
+
+    def dispatching(self, name, node):
+        daemon = self.daemon(name, node)
+        self.load.wait("status", state="auto")
+        self.load.ask(500)
+        self.load.wait("units/u1/setpoint")
+        return daemon
+
+    def resumed_s(self, since_s):
+        """How long after a fault the units were commanded again, once that goes on steadily."""
+
+        def times_s():
+            return [h.at_s for h in self.load.commands() if h.topic == "units/u4/setpoint"]
+
+        wait_until(lambda: times_s()[-1] > since_s + 12, "commands")
+        steady_s = time.time()
+        for at_s in reversed(times_s()):
+            if steady_s - at_s > 2.5 or at_s < since_s:
+                break
+            steady_s = at_s
+        return steady_s - since_s
+
+    def commanders(self):
+        """Who commanded, in turn, on any node."""
+        heard = [each for wire in self.wires.values() for each in wire.commands()]
+        heard.sort(key=lambda each: each.at_s)
+        return [who for who, _ in groupby(each.body["valid_for_s"] for each in heard)]
