@@ -111,5 +111,10 @@ class Link(Generic[State]):
             if self._outbox:
                 await client.publish(*self._outbox.popleft())
             else:
-                await self._wake.wait()
+                # A side that repeats its values says how often.
+                try:
+                    async with asyncio.timeout(getattr(self._side, "repeat_s", None)):
+                        await self._wake.wait()
+                except TimeoutError:
+                    self.report()
                 self._wake.clear()

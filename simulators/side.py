@@ -29,6 +29,10 @@ class Snapshot(NamedTuple):
     head_m: float | None = None
     frequency_hz: float | None = None
 
+    @property
+    def total_mw(self) -> float:
+        return sum(reading.power_mw for reading in self.readings.values())
+
 
 class Demand(NamedTuple):
     """What the load source asks for."""
@@ -83,6 +87,7 @@ class NativePlantSide:
     def __init__(self, plant_file: PlantFile) -> None:
         self._prefix = plant_file.settings.prefix
         self._life_s = plant_file.settings.control.command_life_s
+        self._meter = plant_file.settings.meter
         self._standing: dict[str, tuple[int, float]] = {}  # the last seq, and when it runs out
         self._sent: dict[str, Reading] = {}
         self._unit_of = {
@@ -110,8 +115,12 @@ class NativePlantSide:
                 "state": reading.state,
                 "control": "manual" if reading.manual else "auto",
                 "max_mw": reading.max_mw,
+                "heartbeat": reading.heartbeat,
             }
             yield _message(f"{self._prefix}/units/{unit_id}/telemetry", fields, snapshot.wall_s)
+        if self._meter and len(snapshot.readings) == len(self._unit_of):
+            meter = {"power_mw": round(snapshot.total_mw - self._meter.station_service_mw, 3)}
+            yield _message(f"{self._prefix}/meter", meter, snapshot.wall_s)
         if snapshot.head_m is not None:
             yield _message(f"{self._prefix}/head", {"head_m": snapshot.head_m}, snapshot.wall_s)
         if snapshot.frequency_hz is not None:

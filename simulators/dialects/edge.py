@@ -8,7 +8,7 @@ import structlog
 
 from dispatcher.links.dialect import Incoming, Outgoing
 from dispatcher.links.payloads import BadPayload
-from dispatcher.links.signals import LOAD, RUN, SEQ
+from dispatcher.links.signals import HEARTBEAT, LOAD, RESET, RUN, SEQ
 from dispatcher.links.sparkplug import wire
 from dispatcher.links.sparkplug.wire import DataType, Metric, Payload
 from dispatcher.links.tags.model import MetricTag
@@ -24,8 +24,9 @@ class EdgeNode:
     def __init__(self, group: str, name: str, tags: Iterable[MetricTag], values: Values) -> None:
         self._group, self._name, self._values = group, name, values
         self._devices: dict[str, dict[str, MetricTag]] = defaultdict(dict, {"": {}})
+        self._sharers: dict[MetricTag, list[MetricTag]] = defaultdict(list)
         for tag in tags:
-            self._devices[tag.device].setdefault(tag.metric, tag)
+            self._sharers[self._devices[tag.device].setdefault(tag.metric, tag)].append(tag)
         declared = [tag for device in self._devices.values() for tag in device.values()]
         self._aliases = {tag: alias for alias, tag in enumerate(declared, 1)}
         self._sent: dict[MetricTag, Any] = {}
@@ -58,7 +59,7 @@ class EdgeNode:
                 self._metric(tag, state)
                 for tag in tags.values()
                 # A request is sent even if the birth has shown the same load.
-                if self._values.read(tag, state) != self._sent[tag]
+                if self._values.shared(self._sharers[tag], state) != self._sent[tag]
                 or (tag.signal is LOAD and isinstance(state, Demand))
             ]
             if changed:
@@ -85,7 +86,7 @@ class EdgeNode:
         )
 
     def _metric(self, tag: MetricTag, state: Snapshot | Demand) -> Metric:
-        value = self._sent[tag] = self._values.read(tag, state)
+        value = self._sent[tag] = self._values.shared(self._sharers[tag], state)
         datatype = _datatype(tag)
         if value is not None and datatype is DataType.STRING:
             value = str(value)
@@ -114,8 +115,12 @@ def _ms(state: Snapshot | Demand) -> int:
 def _datatype(tag: MetricTag) -> DataType:
     if tag.signal.unit:
         return DataType.DOUBLE
+    if tag.bits or tag.signal is HEARTBEAT:
+        return DataType.INT64
     if tag.signal is SEQ:
         return DataType.UINT16
+    if tag.signal is RESET:
+        return DataType.BOOLEAN
     examples = (tag.on, tag.off) if tag.signal is RUN else map(parse_code, tag.codes)
     kinds = {type(example) for example in examples}
     if str in kinds:

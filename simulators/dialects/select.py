@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 
 from dispatcher.errors import InputError
 from dispatcher.links.dialect import Incoming, Outgoing
-from dispatcher.links.signals import LOAD, MODE
+from dispatcher.links.signals import HEARTBEAT, LOAD
 from dispatcher.links.tags.layout import build_layout
-from dispatcher.links.tags.model import Layout
+from dispatcher.links.tags.model import Layout, Tag
 from dispatcher.plant.file import PlantFile
 from simulators.dialects.edge import EdgeNode
 from simulators.dialects.gateway import Gateway
@@ -28,7 +28,7 @@ def make_plant_side(plant_file: PlantFile) -> PlantSide:
         return NativePlantSide(plant_file)
     layout, values = build_layout(settings, plant_file.rated_mw), Values(plant_file)
     tags = (*layout.native, *layout.inputs, *layout.outputs)
-    gateway = Gateway((tag for tag in tags if tag.signal not in (LOAD, MODE)), values)
+    gateway = Gateway(filter(_is_the_plants, tags), values, layout.vouchers)
     nodes = [_edge_node(plant_file, layout, name, values) for name in _plant_nodes(layout)]
     return _Together([*nodes, gateway])
 
@@ -47,13 +47,22 @@ def make_load_side(plant_file: PlantFile) -> LoadSide:
     return Gateway(tags, values) if tags else NativeLoadSide(plant_file)
 
 
+def _is_the_plants(tag: Tag) -> bool:
+    """As opposed to a control room's. Feedback goes to whichever node it names."""
+    return not (tag.signal.is_feedback or (tag.signal.is_order and not (tag.unit_id and tag.given)))
+
+
 def _plant_nodes(layout: Layout) -> list[str]:
-    return list(dict.fromkeys(tag.node for tag in layout.metrics if tag.signal not in (LOAD, MODE)))
+    return list(dict.fromkeys(tag.node for tag in layout.metrics if _is_the_plants(tag)))
 
 
 def _edge_node(plant_file: PlantFile, layout: Layout, name: str, values: Values) -> EdgeNode:
     assert plant_file.settings.sparkplug
-    tags = (tag for tag in layout.metrics if tag.node == name)
+    tags = (
+        tag
+        for tag in layout.metrics
+        if tag.node == name and (tag.given or tag.signal is not HEARTBEAT)
+    )
     return EdgeNode(plant_file.settings.sparkplug.group, name, tags, values)
 
 

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
-from dispatcher.control.inputs import LoadLost, LoadSource, Mode, Refusal, Reset, Setpoint
+from dispatcher.control.inputs import LoadLost, LoadSource, Mode, Refusal, Reset, Schedule, Setpoint
 from dispatcher.links.dialect import Incoming, Measurement, Now, Outgoing, Telemetry
 from dispatcher.links.select import make_dialect
 from dispatcher.plant.file import parse_plant, read_plant_file
@@ -49,6 +49,7 @@ class Bench:
         self.readings, self.samples = {}, {}
         self.setpoints, self.modes, self.refusals, self.published = [], [], [], []
         self.repeats, self.losses, self.resets, self.sources = [], [], [], []
+        self.schedules = []
         self.connect()
 
     @property
@@ -84,6 +85,7 @@ class Bench:
         lists = {
             Setpoint: self.setpoints,
             LoadLost: self.losses,
+            Schedule: self.schedules,
             Reset: self.resets,
             LoadSource: self.sources,
             Mode: self.modes,

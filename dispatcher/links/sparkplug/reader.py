@@ -5,6 +5,7 @@ from collections import defaultdict
 from dispatcher.control.inputs import Cause, Refusal, Source
 from dispatcher.links.dialect import Incoming, Now
 from dispatcher.links.payloads import BadPayload
+from dispatcher.links.signals import silence_s
 from dispatcher.links.sparkplug import wire
 from dispatcher.links.sparkplug.birth import Birth
 from dispatcher.links.sparkplug.commands import write_problem
@@ -29,14 +30,21 @@ class Reader:
         self._tags: dict[Owner, list[MetricTag]] = defaultdict(list)
         for tag in layout.metrics:
             self._tags[tag.node, tag.device].append(tag)
+        self._requests = [tag for tag in layout.metrics if tag.signal.is_request]
         self.begin()
 
     def begin(self) -> None:
         self.nodes = {node: Node(self._section) for node, _ in self._tags}
+        self._known_s: dict[MetricTag, float] = {}
 
     def tick(self, now: Now) -> None:
         for node, device in self._tags:
             self._confirm(node, device, now)
+        for tag in self._requests:
+            if self.live_birth(tag.node, tag.device) or tag not in self._known_s:
+                self._known_s[tag] = now.control_s
+            elif now.control_s - self._known_s[tag] > silence_s(self.settings):
+                self._board.miss_load(tag, f"node {tag.node} does not answer")
 
     def receive(
         self, name: str, verb: str, device: str, incoming: Incoming, now: Now

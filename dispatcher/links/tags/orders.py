@@ -51,7 +51,11 @@ class Orders:
         if seen.found and tag.signal not in (MODE, RESET) and not self._stands(seen):
             shown = f"{seen.value:g} {tag.signal.unit}" if tag.signal.unit else seen.value
             detail = f"{shown} came in a birth, so it waits to be sent as data"
-            return [_refusal(tag, Cause.RETAINED, detail)]
+            refusal = _refusal(tag, Cause.RETAINED, detail)
+            if not (tag.signal.is_request and self._lost):
+                return [refusal]
+            self._lost = False
+            return [refusal, *self.lose(tag, f"{tag.place} is back, but has sent no data yet")]
         return self._request(seen, now) if tag.signal.is_request else self._switch(seen, now)
 
     def lose(self, tag: Tag, why: str) -> list[LoadLost]:

@@ -1,5 +1,7 @@
 """A gateway repeats its load setpoint and mode in every message."""
 
+import pytest
+
 from dispatcher.control.inputs import Cause, Setpoint
 from tests.support.dialects import WALL_S, Bench
 
@@ -99,3 +101,65 @@ def test_every_message_acts_where_the_source_is_not_cyclic():
         bench.send("hydro/p/load/setpoint", {"load_mw": 150, "id": "r"})
     assert bench.modes == ["auto", "auto"]
     assert bench.setpoints == [Setpoint(150, "r")] * 2
+
+
+def test_each_repeat_is_passed_on_as_a_sign_of_life():
+    bench = Bench(LOAD)
+    repeat(bench, 150_000, WALL_S)
+    assert [(one.load_mw, one.age_s <= 60) for one in bench.repeats] == [(150, True)] * 4
+    assert bench.losses == []
+
+
+def test_a_stale_load_stays_stale_when_it_is_repeated():
+    bench = Bench(LOAD)
+    repeat(bench, 150_000, WALL_S - 3600)
+    assert [one.age_s > 3600 for one in bench.repeats] == [True] * 4
+
+
+@pytest.mark.parametrize(
+    "fail", [lambda bench: repeat(bench, 0, quality=False), lambda bench: bench.wait(61)]
+)
+def test_a_load_that_goes_bad_or_ceases_is_lost_once_and_its_return_is_told(fail):
+    bench = Bench(LOAD)
+    for count in 1, 2:
+        bench.repeats.clear()
+        repeat(bench, 150_000)
+        fail(bench)
+        bench.wait(100)
+        assert len(bench.losses) == count
+    assert (bench.loads_mw, len(bench.repeats)) == ([150], 5)
+
+
+@pytest.mark.parametrize(("cyclic", "losses"), [("true", 1), ("false", 0)])
+def test_only_a_cyclic_load_is_missed(cyclic, losses):
+    bench = Bench(f'[tags]\nload = {{ topic = "agc", cyclic = {cyclic} }}')
+    bench.wait(61)
+    assert len(bench.losses) == losses
+
+
+@pytest.mark.parametrize("cyclic", ["true", "false"])
+def test_a_bridges_replay_does_not_undo_a_later_load(cyclic):
+    bench = Bench(f'[tags]\nload = {{ topic = "agc", cyclic = {cyclic} }}')
+    bench.send("agc", 0, retained=True)
+    bench.send("agc", 0, flagged=True)
+    bench.send("agc", 150)
+    for _ in range(5):
+        bench.send("agc", 0, flagged=True)
+    bench.send("agc", 160, flagged=True)
+    assert bench.loads_mw == [150, 160]
+
+
+def test_a_gateway_that_retains_its_cycle_is_still_obeyed():
+    bench = Bench('[tags]\nload.topic = "agc"')
+    bench.send("agc", 150, retained=True)
+    for _ in range(100):
+        bench.wait(4)
+        bench.send("agc", 150, flagged=True)
+    assert (bench.loads_mw, bench.losses) == ([150], [])
+
+
+def test_a_mapped_hold_acts_whatever_its_stamp():
+    bench = Bench('[tags]\nmode = { topic = "desk", path = "m", ts = "t" }')
+    bench.send("desk", {"m": "advisory", "t": WALL_S + 30})
+    bench.send("desk", {"m": "hold", "t": WALL_S - 3600})
+    assert bench.modes == ["advisory", "hold"]

@@ -29,6 +29,18 @@ SNAPSHOT = Snapshot(WALL_S, READINGS, head_m=99.0)
         setpoint.topic = "{id}/sp"
         run = { topic = "{id}/go", on = "GO", off = "STOP" }
         load = { topic = "all", path = "load" }""",
+        """[tags]
+        power = { topic = "{id}", path = "p", scale = [[4000, 0], [20000, 200]] }
+        state = { topic = "{id}", path = "w", bit = 3, codes = { 0 = "stopped", 1 = "running" } }
+        control = { topic = "{id}", path = "w", bit = 0, codes = { 0 = "manual", 1 = "auto" } }
+        alive = { topic = "up", on = "online" }
+        ramp.topic = 'ramp'""",
+        SPARKPLUG
+        + """node = "n"
+        state = { metric = "w", bit = 3, codes = { 0 = "stopped", 1 = "running" } }
+        control = { metric = "w", bit = 0, codes = { 0 = "manual", 1 = "auto" } }
+        reset = { metric = "w", bit = 1 }
+        ramp = {}""",
         SPARKPLUG + 'node = "n"\ndevice = ""\nhead = {}\nrun = { on = 2, off = -1 }',
         SPARKPLUG + 'node = "plc-{id}"\nload = { node = "desk", device = "agc", scale = "%" }',
     ],
@@ -52,6 +64,20 @@ def test_readings_loads_and_commands_arrive_unchanged(text):
         for order in plant.decode(Incoming(message.topic, message.payload), SNAPSHOT)
     ]
     assert orders == [Order("a", 130.5, True, 5), Order("b", 0, False, 5)]
+
+
+@pytest.mark.parametrize("table", ["[tags]", SPARKPLUG + 'node = "n"'])
+def test_the_plant_serves_a_meter_levels_and_heartbeats_where_they_are_mapped(table):
+    tags = "".join(f"\n{name} = {{}}" for name in ("meter", "forebay", "tailwater", "heartbeat"))
+    bench = Bench(f"[meter]\nstation_service_mw = 0.5\n{table}{tags}")
+    side, beats = make_plant_side(bench.plant_file), set()
+    side.begin(WALL_S)
+    for state in SNAPSHOT, SNAPSHOT._replace(wall_s=WALL_S + 1):
+        for message in [*side.connected(state), *side.report(state)]:
+            bench.send(message.topic, message.payload)
+        beats.add(bench.readings["a"].heartbeat)
+    found = {name: sample.value for name, sample in bench.samples.items()}
+    assert (found["meter"], found["forebay"] - found["tailwater"], len(beats)) == (120, 99, 2)
 
 
 def test_an_edge_node_reports_by_exception():
