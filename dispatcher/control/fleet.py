@@ -1,71 +1,136 @@
-"""All the units together, and whether enough is known about them to act."""
+"""All the units together: what they say of each other, and whether enough is known to act."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from dispatcher.control.inputs import Reading
+from dispatcher.control.inputs import Inputs, Sample
+from dispatcher.control.instants import NEVER
 from dispatcher.control.outputs import Role
-from dispatcher.control.supervision import supervise
-from dispatcher.control.track import Phase, Track
+from dispatcher.control.signals import Frequency, Meter
+from dispatcher.control.unit.belief import Trust
+from dispatcher.control.unit.observe import Surroundings, observed
+from dispatcher.control.unit.record import Record
 from dispatcher.plant.file import PlantFile
 
+# Shares of a unit's rating.
+PUSHED_SHARE = 0.015
+MAX_DROOP_SHARE = 0.3
+LONGEST_SWAY_S = 900.0
 
-class Fleet:
-    def __init__(self, file: PlantFile) -> None:
-        self._file = file
-        self._timeout_s = file.settings.control.telemetry_timeout_s
-        self._gathering = True
-        self._first_heard_s: float | None = None
-        self.plant = file.live_plant()
-        self.tracks = tuple(Track(file, index, unit) for index, unit in enumerate(self.plant.units))
-        self.known = False
+
+class Fleet(NamedTuple):
+    units: tuple[Record, ...]
+    known: bool = False  # enough units have reported to act
+    first_heard_s: float = NEVER  # after a gap, while the others are waited for
+    calm_mw: tuple[tuple[float, float], ...] = ()  # measured and expected, when they last agreed
+    sway_s: float = NEVER  # since when all governors seem to answer frequency
 
     @property
     def output_mw(self) -> float | None:
-        """The plant total, with silent units at their last output."""
-        outputs_mw = [track.output_mw for track in self.tracks if track.output_mw is not None]
-        return sum(outputs_mw) if len(outputs_mw) == len(self.tracks) else None
+        """The plant total, with silent and doubted units at their last good output."""
+        total_mw = 0.0
+        for unit in self.units:
+            if unit.belief.output_mw is None:
+                return None
+            total_mw += unit.belief.output_mw
+        return total_mw
 
-    def set_head(self, level_m: float | None) -> None:
-        if level_m != self.plant.head_m:
-            self.plant = self._file.live_plant(level_m)
-            for track, unit in zip(self.tracks, self.plant.units, strict=True):
-                track.set_unit(unit)
+    @property
+    def believed(self) -> bool:
+        return all(
+            unit.belief.trust is Trust.BELIEVED and (unit.feed.fresh or not unit.output_mw)
+            for unit in self.units
+        )
 
-    def release(self) -> None:
+    def swayed(self, now_s: float) -> bool:
+        return now_s - self.sway_s < LONGEST_SWAY_S
+
+    def released(self) -> "Fleet":
         """Forget the commands in force, so that the next ones begin from measured outputs."""
-        for track in self.tracks:
-            track.drive = None
+        return self._replace(units=tuple([unit.released() for unit in self.units]))
 
-    def distrust(self) -> None:
-        for track in self.tracks:
-            track.distrust()
-        self._gathering, self._first_heard_s = True, None
+    def cut(self) -> "Fleet":
+        """After a gap in the link: wait for new telemetry, and begin again from it."""
+        return Fleet(tuple(unit.released()._replace(feed=unit.feed.cut()) for unit in self.units))
 
-    def observe(
-        self, readings: Mapping[str, Reading], now_s: float, governors_acting: bool
-    ) -> None:
-        for track in self.tracks:
-            track.observe(readings.get(track.id), now_s)
-            supervise(track, now_s, governors_acting)
-            output_mw, drive = track.output_mw or 0.0, track.drive
-            if track.role is Role.DISPATCHED and drive is not None and drive.phase is Phase.ON:
-                # Should it drop out now, noise must not be taken for a change of its share.
-                on_target = abs(output_mw - drive.target_mw) <= track.noise_mw
-                track.steady.rest_at(drive.target_mw if on_target else output_mw)
-            elif not (governors_acting and track.role is Role.MANUAL and track.running):
-                track.steady.update(output_mw, now_s)
-        self.known = self._enough_heard(now_s)
 
-    def _enough_heard(self, now_s: float) -> bool:
-        """After a gap, units report one by one: wait for the rest before calling them silent."""
-        expected = [track for track in self.tracks if track.rules.in_service]
-        heard = sum(track.fresh for track in expected)
-        if not heard:
-            self._gathering, self._first_heard_s = True, None
-        elif self._gathering:
-            if self._first_heard_s is None:
-                self._first_heard_s = now_s
-            waited = now_s - self._first_heard_s >= self._timeout_s
-            counted = all(track.output_mw is not None for track in expected)
-            self._gathering = not (heard == len(expected) or (waited and counted))
-        return not self._gathering
+def fleet_after(
+    file: PlantFile, fleet: Fleet, inputs: Inputs, frequency: Frequency, meter: Meter, now_s: float
+) -> Fleet:
+    clear = frequency.steady and not fleet.swayed(now_s)
+    around, readings = Surroundings(frequency.droop_share if clear else None), inputs.readings
+    units = [observed(unit, readings.get(unit.spec.id), around, now_s) for unit in fleet.units]
+    if meter.meter_mw is not None and (
+        verdict := _second_opinion(file, units, inputs.meter, meter)
+    ):
+        around = around._replace(meter=verdict)
+        units = [
+            new
+            if new.belief.trust is Trust.BELIEVED
+            else observed(old, readings.get(old.spec.id), around, now_s)
+            for old, new in zip(fleet.units, units, strict=True)
+        ]
+    calm_mw: tuple[tuple[float, float], ...] = ()
+    sway_s = NEVER
+    if frequency.frequency_hz is None:
+        calm_mw, swaying = _sway(units, fleet.calm_mw)
+        if swaying:
+            sway_s = now_s if fleet.sway_s == NEVER else fleet.sway_s
+
+    # After a gap, units report one by one: wait for the rest before calling them silent.
+    expected = [unit for unit in units if unit.spec.rules.in_service]
+    heard = sum([unit.feed.fresh for unit in expected])
+    if fleet.known or not heard:
+        return Fleet(tuple(units), heard > 0, NEVER, calm_mw, sway_s)
+    first_s = now_s if fleet.first_heard_s == NEVER else fleet.first_heard_s
+    waited = all(
+        unit.feed.fresh
+        or (unit.belief.output_mw is not None and now_s - first_s >= unit.feed.timeout_s(unit.spec))
+        for unit in expected
+    )
+    return Fleet(tuple(units), waited, first_s)
+
+
+def _second_opinion(
+    file: PlantFile, units: Sequence[Record], sample: Sample | None, meter: Meter
+) -> int:
+    """1 if the meter bears out the doubted readings, -1 if it denies them, 0 if it cannot tell."""
+    doubted = [unit for unit in units if unit.belief.trust is not Trust.BELIEVED]
+    if not doubted or sample is None or meter.alarm:
+        return 0
+    # A meter that was read before the doubt arose cannot have seen its cause.
+    if sample.at_s < max(unit.belief.doubted_s for unit in doubted) - 0.25:
+        return 0
+    claimed_mw = sum(unit.belief.claim_mw - unit.output_mw for unit in doubted)
+    seen_mw = sample.value + meter.service_mw - sum(unit.output_mw for unit in units)
+    if abs(claimed_mw) < 0.03 * sum(file.rated_mw):
+        return 0
+    share = seen_mw / claimed_mw
+    return 1 if 0.65 < share < 1.35 else -1 if abs(share) < 0.35 else 0
+
+
+def _sway(
+    units: Sequence[Record], calm_mw: Sequence[tuple[float, float]]
+) -> tuple[tuple[tuple[float, float], ...], bool]:
+    """Without a frequency signal, droop shows as all units leaving their commands the same way."""
+    pairs, errors, way = [], [], 0
+    for index, unit in enumerate(units):
+        motion, rated_mw = unit.motion, unit.spec.rated_mw
+        pair = (unit.output_mw, motion.now_mw if motion else unit.output_mw)
+        if motion is not None and unit.role is Role.DISPATCHED:
+            share = motion.error_mw / rated_mw
+            errors.append(
+                (share, unit.limits.unit.max_mw - motion.now_mw > PUSHED_SHARE * rated_mw)
+            )
+            if abs(share) > PUSHED_SHARE / 2 and calm_mw:
+                moved_mw, meant_mw = pair[0] - calm_mw[index][0], pair[1] - calm_mw[index][1]
+                # A unit that merely fails to move has not been pushed.
+                pushed = moved_mw * share > 0 and abs(moved_mw) > abs(meant_mw) / 2
+                if pushed and PUSHED_SHARE < abs(share) < MAX_DROOP_SHARE:
+                    way = 1 if share > 0 else -1
+                pair = calm_mw[index]
+        pairs.append(pair)
+    together = way and all(
+        share * way > PUSHED_SHARE / 4 for share, has_room in errors if has_room or way < 0
+    )
+    return tuple(pairs), bool(together)

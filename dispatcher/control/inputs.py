@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from enum import StrEnum
 from typing import NamedTuple
 
+from dispatcher.control.instants import Instant
+
 
 class Mode(StrEnum):
     AUTO = "auto"
@@ -27,7 +29,7 @@ class Reading(NamedTuple):
     """A unit's latest telemetry. Numbers are finite."""
 
     power_mw: float
-    at_s: float
+    at_s: Instant
     state: UnitState | None = None  # None: inferred from power
     manual: bool = False
     max_mw: float | None = None

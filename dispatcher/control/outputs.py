@@ -62,6 +62,7 @@ class AlarmKind(StrEnum):
     SETPOINT = "setpoint"  # a request stands refused, or is too old to act on
     SCHEDULE = "schedule"
     RIVER = "river"
+    LINK = "link"  # the broker drops or rejects what is published
     PLANT_FILE = "plant_file"  # a reload was refused
 
 
@@ -111,8 +112,7 @@ class Role(StrEnum):
     LOCKED_OUT = "locked_out"
 
 
-@dataclass(slots=True)
-class Wear:
+class Wear(NamedTuple):
     """A unit's lifetime counts, from its measured output."""
 
     crossings: int = 0

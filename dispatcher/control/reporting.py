@@ -1,89 +1,53 @@
-"""Puts the controller's state into words and figures for people."""
+"""Puts the controller's state into figures for people and for the grid operator."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from typing import Any
 
-from dispatcher.control.inputs import Setpoint
-from dispatcher.control.outputs import Alarm, AlarmKind, Decision, Role, UnitView
-from dispatcher.control.planning import Plan
-from dispatcher.control.situation import LAG_S, Lock, Situation
-from dispatcher.control.track import Phase, Track
-from dispatcher.plant.model import Plant
-
-_FAULTS = {
-    AlarmKind.NOT_FOLLOWING: "does not follow its command",
-    AlarmKind.START_FAILED: "did not start in time",
-    AlarmKind.STOP_FAILED: "did not stop in time",
-    AlarmKind.TRIPPED: "has tripped",
-}
+from dispatcher.control.bands import nearest_band
+from dispatcher.control.outputs import Decision, Feedback, Role, UnitView, View
+from dispatcher.control.state import State
+from dispatcher.control.status import FAULTS
+from dispatcher.control.targets.situation import Lock
+from dispatcher.control.targets.split import Plan
+from dispatcher.control.unit.belief import Trust
+from dispatcher.control.unit.machine import Phase
+from dispatcher.control.unit.record import Record
 
 
-def unit_alarms(track: Track, now_s: float, watched_s: float) -> Iterator[Alarm]:
-    if track.fault is not None:
-        yield Alarm(track.fault, f"{track.id} {_FAULTS[track.fault]}.", track.id)
-    if doubt := track.doubt:
-        text = f"{track.id} is counted but not commanded: {doubt.rstrip('.')}."
-        yield Alarm(AlarmKind.DOUBTFUL, text, track.id)
-    if track.role is Role.SILENT and (track.reading or watched_s > _timeout_s(track)):
-        text = f"{track.id} is silent; it is counted at its last output and not commanded."
-        yield Alarm(AlarmKind.SILENT, text, track.id)
-    elif track.role is Role.UNKNOWN and watched_s > _timeout_s(track):
-        text = f"{track.id} has never reported; if it is out of use, set in_service = false."
-        yield Alarm(AlarmKind.SILENT, text, track.id)
-    elif track.fresh and track.meter.zone_since_s is not None:
-        width_mw = max((high - low for low, high in track.unit.zones_mw), default=0.0)
-        passage_s = width_mw / track.ramp_mw_per_s + LAG_S + 2 * track.control.cycle_s
-        if now_s - track.meter.zone_since_s > passage_s:
-            yield Alarm(AlarmKind.IN_ZONE, f"{track.id} has been in a zone too long.", track.id)
-
-
-def _timeout_s(track: Track) -> float:
-    return track.control.telemetry_timeout_s
-
-
-def activity(tracks: Sequence[Track]) -> str:
-    """What the units are doing under command."""
-    if not any(track.role is Role.DISPATCHED for track in tracks):
-        return "No unit takes commands."
-    starting = [t.id for t in tracks if t.drive is not None and t.drive.phase is Phase.STARTING]
-    return f"Waiting for {', '.join(starting)} to start." if starting else "Dispatching."
-
-
-def all_targets_mw(plan: Plan, situation: Situation) -> tuple[float, ...]:
-    pairs = zip(plan.verdict.targets_mw, situation, strict=True)
-    return tuple(mw if entry.fixed_mw is None else entry.fixed_mw for mw, entry in pairs)
-
-
-def decision(
-    setpoint: Setpoint, plan: Plan, situation: Situation, plant: Plant, tracks: Sequence[Track]
-) -> Decision:
+def decision(state: State, plan: Plan) -> Decision:
     """The plan as published. Its move is counted from the measured outputs."""
-    targets_mw = all_targets_mw(plan, situation)
-    from_mw, fixed_m3s, notes = [], 0.0, [plan.verdict.reason]
-    for track, entry, unit in zip(tracks, situation, plant.units, strict=True):
+    assert state.demand is not None
+    plant, situation = state.plant, state.targets.situation
+    from_mw, targets_mw, fixed_m3s, notes = [], [], 0.0, [plan.verdict.reason]
+    for index, (unit, entry) in enumerate(zip(state.fleet.units, situation, strict=True)):
+        name, design = unit.spec.id, plant.units[index]
         if entry.fixed_mw is None:
-            from_mw.append(max(track.output_mw or 0.0, 0.0))
-            if entry.unit is not unit:
-                notes.append(f"{track.id} is derated to {entry.unit.max_mw:g} MW.")
-            if _mid_crossing(track):
-                notes.append(f"{track.id} is already on its way through a zone.")
-            if entry.lock is not None and track.control.auto_start_stop:
-                verb = "stop" if entry.lock is Lock.ON else "start"
-                notes.append(f"{track.id} may not {verb} yet.")
+            from_mw.append(max(unit.output_mw, 0.0))
+            targets_mw.append(plan.verdict.targets_mw[index])
+            if entry.unit.max_mw < design.max_mw:
+                notes.append(f"{name} is derated to {entry.unit.max_mw:g} MW.")
+            if plan.ceilings_mw and plan.ceilings_mw[index]:
+                notes.append(f"{name} gives no more than {plan.ceilings_mw[index]:g} MW.")
+            if _mid_crossing(unit):
+                notes.append(f"{name} is already on its way through a zone.")
+            if entry.lock is not None and unit.spec.control.auto_start_stop:
+                notes.append(f"{name} may not {'stop' if entry.lock is Lock.ON else 'start'} yet.")
             continue
         from_mw.append(entry.fixed_mw)
+        targets_mw.append(entry.fixed_mw)
         if entry.fixed_mw > 0:
-            fixed_m3s += float(unit.discharge_m3s(entry.fixed_mw))
-        why = _FAULTS[track.fault] if track.fault else f"is {track.role}"
-        notes.append(f"{track.id} {why} and is counted at {entry.fixed_mw:g} MW.")
-    move = plant.move(from_mw, targets_mw)
+            fixed_m3s += float(design.discharge_m3s(entry.fixed_mw))
+        why = FAULTS[unit.life.fault] if unit.life.fault else f"is {unit.role.replace('_', ' ')}"
+        notes.append(f"{name} {why} and is counted at {entry.fixed_mw:g} MW.")
+    if plan.extra_mw:
+        notes.append(f"{plan.extra_mw:g} MW more is planned for station service.")
+    move, load_mw = plant.move(from_mw, targets_mw), state.demand.load_mw
     return Decision(
-        request_id=setpoint.request_id,
-        load_mw=setpoint.load_mw,
+        request_id=state.demand.request_id,
+        load_mw=load_mw,
         targets_mw=dict(zip(plant.unit_ids, targets_mw, strict=True)),
         discharge_m3s=round(plan.verdict.discharge_m3s + fixed_m3s, 6),
         optimal_discharge_m3s=round(plan.verdict.optimal_discharge_m3s + fixed_m3s, 6),
-        shortfall_mw=round(setpoint.load_mw - sum(targets_mw), 6) + 0.0,
+        shortfall_mw=round(load_mw - sum(targets_mw), 6) + 0.0,
         crossings=move.crossings,
         starts=move.starts,
         stops=move.stops,
@@ -92,25 +56,124 @@ def decision(
     )
 
 
-def _mid_crossing(track: Track) -> bool:
+def _mid_crossing(unit: Record) -> bool:
     """Whether it has a crossing that the decision counts, but that the policy takes as made."""
-    exit_mw, side = track.drive.exit_mw if track.drive else None, track.unit.side
-    return exit_mw is not None and side(exit_mw) != side(track.output_mw or 0.0)
+    exit_mw, side = unit.drive.exit_mw if unit.drive else None, unit.limits.unit.side
+    return exit_mw is not None and side(exit_mw) != side(unit.output_mw)
 
 
-def unit_view(track: Track, target_mw: float | None, now_s: float) -> UnitView:
-    return UnitView(
-        id=track.id,
-        role=track.role,
-        running=bool(track.running),
-        measured_mw=track.output_mw,
-        command_mw=track.drive.power_mw if track.drive else None,
-        target_mw=target_mw if track.role is Role.DISPATCHED else None,
-        age_s=max(now_s - track.reading.at_s, 0.0) if track.reading else None,
-        min_mw=track.unit.min_mw,
-        max_mw=track.unit.max_mw,
-        rated_mw=track.rated_mw,
-        zones_mw=track.unit.zones_mw,
-        in_zone=track.meter.in_zone,
-        wear=replace(track.meter.wear),
+def feedback(state: State) -> Feedback | None:
+    if not state.fleet.known:
+        return None
+    low_mw = high_mw = ramp_mw_per_s = 0.0
+    for unit, entry in zip(state.fleet.units, state.targets.situation, strict=True):
+        if entry.fixed_mw is not None:
+            low_mw, high_mw = low_mw + entry.fixed_mw, high_mw + entry.fixed_mw
+        elif unit.life.phase is Phase.RUNNING:
+            drive, learnt = unit.drive, unit.learnt
+            near_mw = unit.output_mw if drive is None else drive.exit_mw or drive.power_mw
+            band = nearest_band(unit.limits.bands_mw, near_mw)
+            low_mw += band[0]
+            high_mw += max(min(band[1], learnt.ceiling_mw or band[1]), band[0])
+            ramp_mw_per_s += unit.spec.ramp_mw_per_s * learnt.ramp_share
+    demand = state.demand
+    return Feedback(
+        (round(low_mw, 6), round(high_mw, 6)),
+        round(ramp_mw_per_s, 6),
+        demand and demand.load_mw,
+        demand.source if demand else state.standing.source,
     )
+
+
+def view(state: State) -> View:
+    units, demand, total_mw = state.fleet.units, state.demand, state.fleet.output_mw
+    targets_mw = state.targets.targets_mw or (None,) * len(units)
+    discharge_m3s, optimal_m3s = _water_m3s(state)
+    error_mw = trim_mw = None
+    if demand is not None and total_mw is not None and state.fleet.known:
+        meter = state.meter
+        given_mw = total_mw - meter.service_mw if meter.meter_mw is None else meter.meter_mw
+        error_mw = given_mw - demand.now_mw
+    if any(unit.motion for unit in units):
+        trim_mw = state.meter.service_mw - sum(u.learnt.offset_mw for u in units if u.motion)
+    timetable = state.standing.timetable
+    return View(
+        at_s=state.now_s,
+        status=state.status,
+        units=tuple(_unit_view(*pair, state.now_s) for pair in zip(units, targets_mw, strict=True)),
+        requested_mw=demand and demand.load_mw,
+        measured_mw=total_mw,
+        discharge_m3s=discharge_m3s,
+        optimal_discharge_m3s=optimal_m3s,
+        head_m=state.head.head_m,
+        frequency_hz=state.frequency.frequency_hz,
+        tracking_error_mw=error_mw,
+        trim_mw=trim_mw,
+        meter_mw=state.meter.meter_mw,
+        feedback=feedback(state),
+        requested_m3s=demand and demand.discharge_m3s,
+        scheduled_mw=timetable.load_mw(state.wall_s),
+        schedule_left_s=timetable.left_s(state.wall_s),
+    )
+
+
+def _water_m3s(state: State) -> tuple[float | None, float | None]:
+    """Discharge at the measured outputs, and the least that would give their total."""
+    total_mw, whole = state.fleet.output_mw, state.targets.whole
+    if total_mw is None or not state.fleet.known:
+        return None, None
+    discharge_m3s = state.plant.discharge_m3s([unit.output_mw for unit in state.fleet.units])
+    if whole is None:
+        return discharge_m3s, None
+    # Off the grid or inside a zone, the units can do slightly better than the table.
+    return discharge_m3s, min(whole.table.optimal_discharge_m3s(max(total_mw, 0.0)), discharge_m3s)
+
+
+def _unit_view(unit: Record, target_mw: float | None, now_s: float) -> UnitView:
+    reading, design = unit.feed.reading, unit.limits.unit
+    doubted = unit.role is Role.DISPATCHED and unit.belief.trust is not Trust.BELIEVED
+    return UnitView(
+        id=unit.spec.id,
+        role=Role.DOUBTED if doubted else unit.role,
+        running=bool(unit.belief.running),
+        measured_mw=unit.belief.output_mw,
+        command_mw=unit.drive.power_mw if unit.drive and unit.sent_s == now_s else None,
+        target_mw=target_mw if unit.role is Role.DISPATCHED else None,
+        age_s=max(now_s - reading.at_s, 0.0) if reading else None,
+        min_mw=design.min_mw,
+        max_mw=design.max_mw,
+        rated_mw=unit.spec.rated_mw,
+        zones_mw=design.zones_mw,
+        in_zone=unit.odometer.in_zone,
+        wear=unit.odometer.wear,
+        ceiling_mw=unit.learnt.ceiling_mw,
+    )
+
+
+def explanation(state: State, policy: str) -> dict[str, Any]:
+    """The inputs behind the last decision, as JSON."""
+    request, units = state.targets.request, {}
+    for index, (unit, entry) in enumerate(
+        zip(state.fleet.units, state.targets.situation, strict=False)
+    ):
+        reading = unit.feed.reading
+        units[unit.spec.id] = {
+            "role": unit.role.value,
+            "phase": unit.life.phase.value,
+            "state": reading and reading.state,
+            "measured_mw": unit.belief.output_mw,
+            "age_s": reading and round(state.now_s - reading.at_s, 3),
+            "position_mw": request and request.current_mw[index],
+            "fixed_mw": entry.fixed_mw,
+            "lock": entry.lock and entry.lock.name.lower(),
+            "bands_mw": [list(band) for band in unit.limits.bands_mw],
+            "wear_count": unit.odometer.events,
+        }
+    return {
+        "mode": state.status.state.value,
+        "policy": policy,
+        "head_m": state.head.head_m,
+        "table_head_m": state.head.level_m,
+        "frequency_hz": state.frequency.frequency_hz,
+        "units": units,
+    }

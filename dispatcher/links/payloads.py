@@ -18,7 +18,7 @@ from pydantic import (
 )
 
 from dispatcher.control.inputs import Cause, LoadSource, Mode, Reading, UnitState
-from dispatcher.control.track import PLAUSIBLE_RATIO
+from dispatcher.control.unit.belief import PLAUSIBLE_RATIO
 from dispatcher.links.lenient import mend, trim
 from dispatcher.links.stamps import parse_stamp
 

@@ -20,6 +20,10 @@ def test_after_a_trip_the_others_take_the_load_within_a_cycle(bare):
     rig = settled(bare=bare)
     rig.units["u1"].trip()
     decision = rig.run(1).decision
+    assert [rig.commands[name].power_mw for name in ("u2", "u3")] == [260, 245]
+    if bare:  # a zero alone starts no unit before the next reading bears it out
+        assert (decision, rig.commands["u4"].run) == (None, False)
+        decision = rig.run(1).decision
     assert (decision.targets_mw["u1"], decision.shortfall_mw, decision.discharge_m3s) == (0, 0, 777)
     assert rig.alarms == {("tripped", "u1")}
     assert rig.last.capability_mw[-1][1] == 900
@@ -220,7 +224,7 @@ def test_the_saved_mode_stands_unless_the_file_was_edited():
     assert rig.run(1).status.state is Mode.ADVISORY
 
 
-@pytest.mark.parametrize("damage", [{"version": 2}, {"mode": "fast"}, {"units": {"u1": {}}}])
+@pytest.mark.parametrize("damage", [{"version": 3}, {"mode": "fast"}, {"units": {"u1": {}}}])
 def test_damaged_state_is_refused(damage):
     rig = settled()
     with pytest.raises(InputError, match="saved state"):

@@ -16,9 +16,10 @@ EXACT = Dynamics(lag_s=0.5, start_s=10, stop_s=5, noise=0)
 
 
 def geheyan_with(unit=None, **tables):
-    """The example plant at a 1 MW step, with keys added to all units, to one, or to a table."""
+    """The example plant at a 1 MW step and default keys, but for those given to units or tables."""
     document = tomllib.loads(example_path().read_text())
     document["plant"]["step_mw"] = 1
+    del document["control"]["settle_s"], document["control"]["on_change_timeout_s"]
     for entry in document["units"]:
         entry.update((unit or {}) | tables.pop(entry["id"], {}))
     for name, keys in tables.items():

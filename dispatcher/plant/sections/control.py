@@ -102,13 +102,13 @@ class FrequencySection(Section):
 
     nominal_hz: float = Field(50, gt=0, description="Grid frequency.")
     deadband_hz: float = Field(0.05, gt=0, description="Governors act beyond this deviation.")
+    droop_percent: float = Field(
+        4, gt=0, description="The fall in frequency, beyond that, for which they add full output."
+    )
     timeout_s: float = Field(10, gt=0, description="Frequency is stale after this long.")
 
 
 class MeterSection(Section):
     """With this table present, the load is met at the plant's meter."""
 
-    station_service_mw: float = Field(
-        0, ge=0, description="About what the plant uses itself, between the units and the meter."
-    )
     timeout_s: float = Field(10, gt=0, description="The meter is stale after this long.")

@@ -1,0 +1,1 @@
+"""The fast half of control: this cycle's commands, from the targets and the measurements."""

@@ -1,0 +1,127 @@
+"""Shares the load among the running units for one step, by what each will give."""
+
+from collections.abc import Sequence
+
+from dispatcher.control.bands import clamp, spread
+from dispatcher.control.regulation.mover import OFF, Mover, Task
+from dispatcher.plant.curves import Interval
+from dispatcher.plant.model import EPSILON_MW
+
+# Shares of the units' ratings.
+NEAR_SHARE = 0.004  # an inexact unit this near its goal is not moved for the goal's sake
+REST_SHARE = 0.0003  # nor is any for so small a miss of the load
+FAVOUR_SHARE = 0.03  # a unit this far from its goal takes only the changes that lead there
+
+
+def balance(movers: Sequence[Mover], task: Task) -> tuple[list[float], float]:
+    """This step's commands, and the load that they still miss."""
+    exact = not task.trim_mw and not any(mover.lever.margin_mw for mover in movers)
+    goals_mw = [mover.target_mw for mover in movers] if exact else _goals_mw(movers, task)
+    reaches_mw = [_reach_mw(mover, task.event) for mover in movers]
+    crossing = any(m.stops or m.exit_mw is not None or m.next_band for m in movers)
+    outputs_mw, paths_mw, spans_mw, resting = [], [], [], True
+    for mover, goal_mw, reach in zip(movers, goals_mw, reaches_mw, strict=True):
+        lever = mover.lever
+        span = lever.output_mw(reach[0]), lever.output_mw(reach[1])
+        here_mw = clamp(lever.rest_mw, span)
+        if _stays(mover, goal_mw, task):
+            ahead_mw = here_mw
+        else:
+            ahead_mw, resting = clamp(lever.output_mw(lever.resting_at(goal_mw)), span), False
+        outputs_mw.append(ahead_mw)
+        paths_mw.append((here_mw, ahead_mw) if here_mw < ahead_mw else (ahead_mw, here_mw))
+        spans_mw.append(span)
+    missed_mw = task.total_mw - sum(outputs_mw)
+    dust_mw = (
+        REST_SHARE * sum([m.rated_mw for m in movers]) if resting and not exact else EPSILON_MW
+    )
+    if abs(missed_mw) > dust_mw:
+        missed_mw = spread(outputs_mw, paths_mw, missed_mw)
+    if abs(missed_mw) > dust_mw and (task.switching or task.following or crossing or not exact):
+        weights = [_weight(m, mw, missed_mw) for m, mw in zip(movers, goals_mw, strict=True)]
+        if exact and not task.following:
+            missed_mw = spread(outputs_mw, spans_mw, missed_mw)
+        else:
+            missed_mw = _share(outputs_mw, spans_mw, weights, missed_mw)
+    commands_mw = [
+        clamp(mover.lever.command_for(output_mw), reach)
+        for mover, output_mw, reach in zip(movers, outputs_mw, reaches_mw, strict=True)
+    ]
+    return commands_mw, missed_mw
+
+
+def _goals_mw(movers: Sequence[Mover], task: Task) -> list[float]:
+    """Where each should come to rest: its target, and a share of what others cannot give."""
+    ranges_mw = [
+        (mover.target_mw, mover.target_mw)
+        if mover.stops or mover.next_band
+        else mover.lever.range_mw(mover.band, mover.bands_mw)
+        for mover in movers
+    ]
+    goals_mw = [clamp(m.target_mw, span) for m, span in zip(movers, ranges_mw, strict=True)]
+    lacking_mw = sum([mover.target_mw for mover in movers]) + task.trim_mw - sum(goals_mw)
+    if abs(lacking_mw) > EPSILON_MW:
+        spread(goals_mw, ranges_mw, lacking_mw)
+    return goals_mw
+
+
+def _stays(mover: Mover, goal_mw: float, task: Task) -> bool:
+    """Whether only the load moves it, and not its distance from its goal."""
+    if mover.next_band or mover.stops:
+        return False
+    near = abs(goal_mw - mover.lever.rest_mw) < NEAR_SHARE * mover.rated_mw
+    return task.following or (near and mover.lever.deadband_mw > 0)
+
+
+def _reach_mw(mover: Mover, event: int) -> Interval:
+    """The commands that it may be given in this step."""
+    power_mw, band, lever = mover.power_mw, mover.band, mover.lever
+    low_mw, high_mw = power_mw - mover.step_mw, power_mw + mover.step_mw
+    if band is OFF:
+        return (max(low_mw, 0.0),) * 2
+    if high_mw < band[0]:
+        return high_mw, high_mw
+    if low_mw > band[1]:
+        return low_mw, low_mw
+    here_mw = clamp(power_mw, band)
+    reach = (
+        here_mw if event > 0 else max(low_mw, band[0]),
+        here_mw if event < 0 else min(high_mw, band[1]),
+    )
+    if not lever.margin_mw:
+        return reach
+    # A command that runs far ahead of the unit only has further to come back.
+    reach = clamp(lever.window_mw[0], reach), clamp(lever.window_mw[1], reach)
+    if band != mover.bands_mw[0]:
+        clear_mw = band[0] + lever.margin_mw
+        least_mw = max(lever.command_for(clear_mw), lever.resting_at(clear_mw))
+        reach = clamp(least_mw, reach), reach[1]
+    if band != mover.bands_mw[-1]:
+        clear_mw = band[1] - lever.margin_mw
+        most_mw = min(lever.command_for(clear_mw), lever.resting_at(clear_mw))
+        reach = reach[0], clamp(most_mw, reach)
+    return reach
+
+
+def _weight(mover: Mover, goal_mw: float, missed_mw: float) -> float:
+    """Quick units take more of a change, and so do those that it brings nearer to their goals."""
+    toward = (goal_mw - mover.lever.rest_mw) / (FAVOUR_SHARE * mover.rated_mw)
+    favour = min(max(1 + (toward if missed_mw > 0 else -toward), 0.1), 2.0)
+    return mover.rated_mw * mover.lever.share * favour
+
+
+def _share(
+    values_mw: list[float],
+    bounds_mw: Sequence[Interval],
+    weights: Sequence[float],
+    amount_mw: float,
+) -> float:
+    """Share an amount by weight; what one cannot take goes to the rest. Returns what is left."""
+    end = 1 if amount_mw > 0 else 0
+    rooms_mw = [bound[end] - mw for bound, mw in zip(bounds_mw, values_mw, strict=True)]
+    weight = sum(weights)
+    for index in sorted(range(len(weights)), key=lambda i: abs(rooms_mw[i]) / weights[i]):
+        part_mw = min(amount_mw * weights[index] / weight, rooms_mw[index], key=abs)
+        values_mw[index] += part_mw
+        amount_mw, weight = amount_mw - part_mw, weight - weights[index]
+    return amount_mw

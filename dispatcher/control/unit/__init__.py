@@ -1,0 +1,1 @@
+"""One frozen record per unit: what is believed of it, its phase, and how it responds."""

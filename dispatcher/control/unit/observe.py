@@ -1,0 +1,153 @@
+"""One unit's share of a step: from its latest reading to its new record."""
+
+from typing import NamedTuple
+
+from dispatcher.control.inputs import Reading
+from dispatcher.control.outputs import Role
+from dispatcher.control.unit import ceiling
+from dispatcher.control.unit.belief import Belief, Expectation, Trust, judged
+from dispatcher.control.unit.candidates import PRIOR
+from dispatcher.control.unit.feed import fed
+from dispatcher.control.unit.gauges import Level, Stall, stalled
+from dispatcher.control.unit.machine import Event, Life, Phase, after
+from dispatcher.control.unit.record import Record, role_of
+from dispatcher.control.unit.response import Learnt, followed
+from dispatcher.control.unit.supervision import supervised
+
+SWING_SHARE = 0.03  # of its rating: how far power swings in and near a zone
+_COMMANDED = (Role.DISPATCHED, Role.NOT_FOLLOWING, Role.DOUBTED, Role.LOCKED_OUT)
+
+
+class Surroundings(NamedTuple):
+    """What the rest of the plant says of this unit's reading."""
+
+    droop_share: float | None = 0.0  # of its rating, that the governor adds; None if unknown
+    meter: int = 0  # as in `Expectation`
+
+
+def observed(old: Record, reading: Reading | None, around: Surroundings, now_s: float) -> Record:
+    spec, limits, belief, life, drive = old.spec, old.limits, old.belief, old.life, old.drive
+    feed = fed(spec, old.feed, reading, now_s)
+    reading = feed.reading
+    if reading is None or not feed.fresh:
+        if not spec.rules.in_service and belief.output_mw != 0:
+            belief = Belief(output_mw=0.0)
+        role = role_of(spec, limits, feed, belief, life, now_s)
+        level = old.level.after(belief.output_mw or 0.0, spec.noise_mw, now_s)
+        return old.released()._replace(feed=feed, belief=belief, role=role, level=level)
+
+    if reading.max_mw is not None or limits.cap_mw is not None:
+        limits = limits.reported(spec, reading.max_mw)
+    should_run = life.phase in (Phase.RUNNING, Phase.STARTING, Phase.STUCK)
+    frozen = feed.frozen(spec, belief.running)
+    expected = Expectation(drive and drive.power_mw, should_run, around.meter, frozen)
+    belief = judged(spec, limits, belief, reading, expected, now_s)
+    believed = belief.trust is Trust.BELIEVED
+    odometer, learnt, motion, stall = old.odometer, old.learnt, old.motion, old.stall
+    news = believed and belief.good is not old.belief.good
+    if news:
+        if old.belief.running is not None and belief.running != old.belief.running:
+            odometer = odometer.switched(bool(belief.running), reading.at_s)
+        odometer = odometer.after(spec, limits.full, belief.output_mw or 0.0, reading.at_s)
+
+    stuck = False
+    if drive is not None and drive.run:
+        if motion is not None:
+            droop_mw = _droop_mw(old, around.droop_share)
+            seen = reading if believed else None
+            learnt, motion = followed(spec, learnt, motion, drive.power_mw, seen, droop_mw, now_s)
+        if not (believed and belief.running) or around.droop_share is None:
+            stall = None
+        elif news:
+            learnt, stall, stuck = _watched(old, learnt, reading, around.droop_share)
+    life = supervised(old, belief, reading, stuck, now_s)
+    role = role_of(spec, limits, feed, belief, life, now_s)
+    level = _level(old, belief, role, around, now_s)
+    new = Record(
+        *(spec, limits, feed, belief, life, odometer, learnt, old.weights, old.wanted, level, role),
+        *(drive, old.sent_s, motion, stall),
+    )
+    if life.phase is not old.life.phase:
+        new = _entered(new, old.life, now_s)
+    if believed and old.belief.trust is not Trust.BELIEVED and _lapsed(old, now_s):
+        return new.released()
+    return new if role in _COMMANDED else new.released()
+
+
+def _lapsed(unit: Record, now_s: float) -> bool:
+    return now_s - unit.sent_s > unit.spec.control.command_life_s
+
+
+def _droop_mw(unit: Record, share: float | None) -> float | None:
+    if not share or unit.motion is None:
+        return share
+    room_mw = max(unit.limits.unit.max_mw - unit.motion.now_mw, 0.0)
+    return min(share * unit.spec.rated_mw, room_mw)
+
+
+def _watched(
+    unit: Record, learnt: Learnt, reading: Reading, droop_share: float
+) -> tuple[Learnt, Stall | None, bool]:
+    """Compare a running unit with its command. The last value: it is not following."""
+    assert unit.drive is not None
+    spec, traits, command_mw = unit.spec, learnt.traits, unit.drive.power_mw
+    power_mw, at_s = reading.power_mw - (_droop_mw(unit, droop_share) or 0.0), reading.at_s
+    top_mw, tolerance_mw = unit.limits.unit.max_mw, spec.tolerance_mw
+    high = command_mw > power_mw >= ceiling.FROM_SHARE * top_mw
+    if high:
+        tolerance_mw = ceiling.SHORT_SHARE * spec.rated_mw
+        if command_mw < top_mw:
+            tolerance_mw += traits.deadband_mw + max(-learnt.offset_mw, 0.0)
+    elif not traits.quick:
+        swings = unit.limits.unit.zone_at(command_mw, -2 * SWING_SHARE * spec.rated_mw) is not None
+        tolerance_mw += traits.deadband_mw + swings * SWING_SHARE * spec.rated_mw
+    stall = stalled(unit.stall, power_mw, command_mw, tolerance_mw, spec.noise_mw, at_s)
+    if high or learnt.ceiling_mw is not None:
+        learnt = ceiling.reviewed(spec, learnt, top_mw, command_mw, power_mw, stall, at_s)
+    late = stall is not None and at_s - stall.since_s >= spec.control.follow_timeout_s
+    return learnt, stall, late and not high
+
+
+def _level(old: Record, belief: Belief, role: Role, around: Surroundings, now_s: float) -> Level:
+    drive, output_mw, noise_mw = old.drive, belief.output_mw or 0.0, old.spec.noise_mw
+    if drive is not None and old.life.phase is Phase.RUNNING and not belief.conceded:
+        if belief.trust is not Trust.BELIEVED:
+            # It keeps its share: it will come to rest where it is told.
+            near = abs(output_mw - drive.target_mw) <= old.spec.tolerance_mw
+            return Level(drive.target_mw if near else drive.exit_mw or drive.power_mw)
+        # Should it drop out now, noise must not be taken for a change of its share.
+        if abs(output_mw - drive.target_mw) <= noise_mw:
+            return Level(drive.target_mw)
+        return Level(output_mw)
+    if role is Role.MANUAL and belief.running and around.droop_share != 0:
+        return old.level
+    return old.level.after(output_mw, noise_mw, now_s)
+
+
+def _entered(unit: Record, before: Life, now_s: float) -> Record:
+    """What a change of phase means for the rest of the record."""
+    phase, learnt = unit.life.phase, unit.learnt
+    if before.phase is Phase.STARTING and phase is Phase.RUNNING:
+        if unit.wanted:
+            took_s = now_s - before.since_s
+            start_s = took_s if learnt.start_s is None else (learnt.start_s + took_s) / 2
+            return unit._replace(learnt=learnt._replace(start_s=start_s), stall=None)
+        return unit
+    unit = unit.released()._replace(wanted=False)
+    if phase is Phase.STUCK:  # what it seemed to teach was its fault, not its nature
+        return unit._replace(learnt=Learnt(start_s=learnt.start_s), weights=PRIOR)
+    return unit
+
+
+def reset(unit: Record, now_s: float) -> Record:
+    """An operator clears the unit's faults, and vouches for what it reads."""
+    if unit.belief.trust is Trust.DOUBTED and unit.feed.reading is not None:
+        unit = unit.released()._replace(
+            belief=Belief(
+                good=unit.feed.reading._replace(),
+                output_mw=unit.belief.output_mw,
+                running=unit.belief.running,
+            )
+        )
+    new = unit._replace(life=after(unit.life, Event.RESET, now_s))
+    return new if new.life.phase is unit.life.phase else _entered(new, unit.life, now_s)

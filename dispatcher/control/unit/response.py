@@ -1,0 +1,143 @@
+"""How a unit answers its commands: learnt while it moves, so that nothing needs tuning."""
+
+import math
+from typing import NamedTuple
+
+from dispatcher.control.inputs import Reading
+from dispatcher.control.instants import NEVER, Instant
+from dispatcher.control.unit import candidates
+from dispatcher.control.unit.spec import Spec
+from dispatcher.plant.curves import Floats
+
+# Shares of the unit's rating.
+MAX_OFFSET_SHARE = 0.025
+EXACT_SHARE = 0.0006  # a smaller offset is noise
+PULL_SHARE = 0.015  # a larger error moves the offset no faster
+WILD_SHARE = 0.035  # and a larger one still is droop or a fault, not an offset
+LEAST_SCATTER_SHARE = 0.0015
+
+OFFSET_S = 60.0  # slow against the governors, so that their answer to frequency stands
+PRESUMED_QUICK = 0.02  # until a reading makes that less likely than this
+
+
+class Traits(NamedTuple):
+    quick: bool = True  # it has never been seen to trail its command
+    delay_s: float = 0.0
+    lag_s: float = 0.5
+    ramp_share: float = 1.0  # of the configured ramp
+    deadband_mw: float = 0.0
+
+
+class Learnt(NamedTuple):
+    traits: Traits = Traits()
+    offset_mw: float = 0.0  # its output less its gate, at rest
+    ceiling_mw: float | None = None  # the most that it gives, if that is less than it is told
+    ceiling_s: Instant = NEVER  # when it was last seen there
+    start_s: float | None = None  # how long a start takes
+    ramp_share: float = 1.0  # as in its traits, but changed only by whole steps
+
+
+class Motion(NamedTuple):
+    """The model of a unit under command."""
+
+    model: Floats
+    at_s: float
+    read_s: float
+    command_mw: float
+    moved_s: float  # when the command last changed
+    now_mw: float  # the gate, as telemetry would show it now
+    gate_mw: float  # and once the commands sent so far have reached it
+    reference_mw: float
+    error_mw: float = 0.0  # the last reading less what was expected
+    slip_mw: float = 0.0  # the part of that which comes from the move under way
+    scatter_mw: float = 0.0
+
+
+def begun(spec: Spec, weights: Floats, gate_mw: float, now_s: float) -> Motion:
+    model = candidates.at_rest(weights, gate_mw, now_s)
+    return Motion(model, now_s, now_s, gate_mw, NEVER, gate_mw, gate_mw, gate_mw)
+
+
+def followed(
+    spec: Spec,
+    learnt: Learnt,
+    motion: Motion,
+    command_mw: float,
+    reading: Reading | None,
+    droop_mw: float | None,
+    now_s: float,
+) -> tuple[Learnt, Motion]:
+    """Run the model up to now. `droop_mw` is None while the governors' share cannot be told."""
+    traits, offset_mw, rated_mw = learnt.traits, learnt.offset_mw, spec.rated_mw
+    news = reading is not None and reading.at_s > motion.read_s
+    read_s = reading.at_s if reading is not None and news else motion.read_s
+    gap_s = read_s - motion.read_s if droop_mw is not None else 0.0
+    power_mw = reading.power_mw - (droop_mw or 0.0) if reading is not None else 0.0
+    moved_s = motion.moved_s if command_mw == motion.command_mw else motion.at_s
+    pace = max(spec.control.cycle_s / 2, 1.0)
+    model, expected_mw = motion.model, motion.now_mw
+    now_mw, gate_mw, reference_mw = motion.now_mw, motion.gate_mw, motion.reference_mw
+    # Long after its last move the candidates have nothing more to say.
+    still = now_s - moved_s > 12 * pace + 8 * traits.lag_s and learnt.ceiling_mw is None
+    if not still or abs(reference_mw - command_mw) > 1e-3:
+        timing_mw = 0.3 * abs(reference_mw - gate_mw) / max(traits.lag_s, 1.0)
+        model = candidates.advanced(
+            model,
+            motion.at_s,
+            now_s,
+            command_mw,
+            power_mw - offset_mw,
+            read_s,
+            gap_s,
+            max(motion.scatter_mw, LEAST_SCATTER_SHARE * rated_mw, timing_mw),
+            spec.ramp_mw_per_s,
+            rated_mw,
+            math.inf if learnt.ceiling_mw is None else learnt.ceiling_mw - offset_mw,
+            pace,
+        )
+        quick, *figures, expected_mw, now_mw, gate_mw, reference_mw = model[
+            candidates.FIGURES_AT :
+        ].tolist()
+        traits = Traits(quick > PRESUMED_QUICK, *figures)
+    error_mw, slip_mw, scatter_mw = motion.error_mw, motion.slip_mw, motion.scatter_mw
+    moving = _moving(spec, traits, command_mw, now_mw, motion.now_mw)
+    if gap_s > 0:
+        new_error_mw = power_mw - offset_mw - expected_mw
+        scatter_mw += 0.1 * (min(abs(new_error_mw - error_mw), WILD_SHARE * rated_mw) - scatter_mw)
+        error_mw = new_error_mw
+        slip_mw += (moving * error_mw - slip_mw) * -math.expm1(-gap_s / 3)
+        if abs(error_mw) < WILD_SHARE * rated_mw:
+            pull_mw = _within(error_mw, PULL_SHARE * rated_mw) * (1 - moving)
+            offset_mw += pull_mw * -math.expm1(-gap_s / max(OFFSET_S, 20 * spec.control.cycle_s))
+            offset_mw = _within(offset_mw, MAX_OFFSET_SHARE * rated_mw)
+    elif now_s - read_s > 5 * pace:
+        slip_mw *= 0.8
+    share = 1.0 if traits.quick else traits.ramp_share
+    share = round(share, 2) if abs(share - learnt.ramp_share) > 0.05 else learnt.ramp_share
+    return Learnt(traits, offset_mw, *learnt[2:5], share), Motion(
+        model,
+        now_s,
+        read_s,
+        command_mw,
+        moved_s,
+        now_mw,
+        gate_mw,
+        reference_mw,
+        error_mw,
+        slip_mw,
+        scatter_mw,
+    )
+
+
+def _moving(
+    spec: Spec, traits: Traits, command_mw: float, gate_mw: float, before_mw: float
+) -> float:
+    """From 0 at rest to 1 in a large move, where an error says nothing of the offset."""
+    if traits.quick:
+        return float(abs(command_mw - before_mw) > LEAST_SCATTER_SHARE * spec.rated_mw)
+    lead = (max(abs(command_mw - gate_mw) - traits.deadband_mw, 0.0) / (0.04 * spec.rated_mw)) ** 2
+    return lead / (1 + lead)
+
+
+def _within(value: float, bound: float) -> float:
+    return bound if value > bound else -bound if value < -bound else value
