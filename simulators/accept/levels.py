@@ -26,14 +26,21 @@ class Change(NamedTuple):
     def loads_mw(self) -> Interval:
         return round(sum(self.before_mw), 6), round(sum(self.after_mw), 6)
 
+    @property
+    def _running(self) -> int:
+        return sum(power_mw > 0 for power_mw in self.after_mw)
+
     def keeps_bands(self) -> bool:
         return not any(self.plant.move(self.before_mw, self.after_mw)[:3])
 
+    def crosses(self) -> bool:
+        """One unit crosses, beside others, and none starts or stops."""
+        return self._running > 1 and self.plant.move(self.before_mw, self.after_mw)[:3] == (1, 0, 0)
+
     def must_cross(self) -> bool:
-        """One running unit crosses, and the present bands are too low for any program."""
+        """The same, and the present bands are too low for any program."""
         top_mw = sum(high_mw for _, high_mw in _bands_mw(self.plant, self.before_mw))
-        forced = sum(self.after_mw) > top_mw + 2 * MISS * self.plant.capacity_mw
-        return forced and self.plant.move(self.before_mw, self.after_mw)[:3] == (1, 0, 0)
+        return self.crosses() and sum(self.after_mw) > top_mw + 2 * MISS * self.plant.capacity_mw
 
     def must_start(self) -> bool:
         units = zip(self.plant.units, self.before_mw, strict=True)
@@ -42,21 +49,30 @@ class Change(NamedTuple):
 
     def ends_at_an_edge(self) -> bool:
         moves = zip(self.plant.units, self.before_mw, self.after_mw, strict=True)
-        return self.plant.move(self.before_mw, self.after_mw).crossings <= 1 and any(
-            new_mw != old_mw and abs(new_mw - edge_mw) < self.plant.step_mw
-            for unit, old_mw, new_mw in moves
-            for zone in unit.zones_mw
-            for edge_mw in zone
-            if new_mw and unit.min_mw < edge_mw <= unit.max_mw
+        crossings = self.plant.move(self.before_mw, self.after_mw).crossings
+        return (
+            crossings <= 1
+            and self._running > 1
+            and any(
+                new_mw != old_mw and abs(new_mw - edge_mw) < self.plant.step_mw
+                for unit, old_mw, new_mw in moves
+                for zone in unit.zones_mw
+                for edge_mw in zone
+                if new_mw and unit.min_mw < edge_mw <= unit.max_mw
+            )
         )
 
     def has_room(self) -> bool:
         bands_mw = _bands_mw(self.plant, self.after_mw)
         units = zip(self.plant.units, self.after_mw, bands_mw, strict=True)
-        return self.keeps_bands() and all(
-            power_mw + ROOM * unit.max_mw <= high_mw
-            for unit, power_mw, (_, high_mw) in units
-            if power_mw
+        return (
+            self._running > 0
+            and self.keeps_bands()
+            and all(
+                power_mw + ROOM * unit.max_mw <= high_mw
+                for unit, power_mw, (_, high_mw) in units
+                if power_mw
+            )
         )
 
 

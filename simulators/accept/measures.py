@@ -61,7 +61,8 @@ def _mean_error_mw(trace: Trace) -> float:
 
 
 def _score(trace: Trace) -> float:
-    distance_mw = float(np.abs(trace.request_mw - trace.request_mw.mean()).mean())
+    """1 less the mean error over the signal's mean distance from its level, where it begins."""
+    distance_mw = float(np.abs(trace.request_mw - trace.setup.load_mw.values[0]).mean())
     return 1 - _mean_error_mw(trace) / distance_mw if distance_mw > 1e-9 else math.nan
 
 

@@ -1,7 +1,7 @@
 """The scenarios, scaled to any plant. Loads are given as on a plant of 1,200 MW."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from random import Random
@@ -13,6 +13,7 @@ from dispatcher.errors import InputError
 from dispatcher.optimize.select import largest
 from dispatcher.optimize.sweep import sweep
 from dispatcher.optimize.table import Table
+from dispatcher.plant.build import build_designs
 from dispatcher.plant.file import PlantFile
 from dispatcher.plant.sections.control import FrequencySection
 from dispatcher.plant.sections.request import ScheduleSection, SetpointSection
@@ -27,7 +28,7 @@ AGC_STEP = 3 / FULL_MW  # of capacity: the standard deviation of each change
 AGC_REVERTS_S = 300.0
 ON_CHANGE_TIMEOUT_S = 75.0
 
-_AGC = (m.SCORE, m.GATE_TRAVEL, m.WATER)
+_AGC = (m.GATE_TRAVEL, m.WATER)
 _STEP = (m.RISE, m.STEADY_ERROR, m.HUNTING, m.CALLED_OFF, m.ALARMS)
 
 
@@ -113,7 +114,7 @@ class Scenarios:
         signal = Steps(AGC_PERIOD_S * np.arange(len(off_mw), dtype=np.float64), loads_mw)
         error, wear = m.MEAN_ERROR.within(m.times_plc(0.8)), m.WEAR.within(m.one_more_an_hour)
         title = f"A synthetic AGC signal around {level_mw:g} MW"
-        return Scenario(title, self._following(signal), (error, *_AGC, wear, m.ALARMS))
+        return Scenario(title, self._following(signal), (error, m.SCORE, *_AGC, wear, m.ALARMS))
 
     def _logged(self, signal: Steps) -> Scenario:
         error = m.MEAN_ERROR.within(m.times_plc(1))
@@ -130,17 +131,32 @@ class Scenarios:
         return self._stepping(title, change, _STEP, **traits)
 
     def _zone_edge(self) -> Scenario:
-        if change := self._find(600, 700, Change.ends_at_an_edge):
-            measures = (m.ZONE_TIME, *_STEP)
-            return self._stepping("An hour at a zone's edge", change, measures, duration_s=3600)
-        return Scenario("No step was found that leaves a unit at a zone's edge")
+        for plant, note in self._ways_to_a_zone():
+            if change := plant._find(600, 700, Change.ends_at_an_edge):
+                title, measures = f"An hour at a zone's edge{note}", (m.ZONE_TIME, *_STEP)
+                return plant._stepping(title, change, measures, duration_s=3600)
+        return Scenario("No step was found that leaves a unit at a zone's edge, beside others")
 
     def _crossing(self) -> Scenario:
-        for to_mw in (990, 1020, 1080):
-            if change := self._find(960, to_mw, Change.must_cross):
-                measures = (m.EXCURSION, m.ZONE_TIME, *_STEP)
-                return self._stepping("A crossing", change, measures, initial_mw=change.before_mw)
-        return Scenario("No step was found that takes just one running unit across a zone")
+        for plant, note in self._ways_to_a_zone():
+            change = plant._find(960, 990, Change.must_cross)
+            # Failing that, one that only saves water, which `wear` might not make.
+            if not change and (change := plant._find(960, 990, Change.crosses)):
+                plant = Scenarios(plant.file, policy="optimal", seed=self.seed)
+                note += ", for less water under the policy optimal"
+            if change:
+                title, measures = f"A crossing{note}", (m.EXCURSION, m.ZONE_TIME, *_STEP)
+                return plant._stepping(title, change, measures, initial_mw=change.before_mw)
+        return Scenario("No step was found that takes one unit across a zone, beside others")
+
+    def _ways_to_a_zone(self) -> Iterator[tuple["Scenarios", str]]:
+        """On many plants the least water never leads near a zone, unless no unit may stop."""
+        if any(unit.zones_mw for unit in self.table.plant.units):
+            yield self, ""
+            units = [u.model_copy(update={"must_run": True}) for u in self.file.settings.units]
+            file = with_settings(self.file, units=units)
+            file = replace(file, designs=build_designs(file.settings))
+            yield Scenarios(file, seed=self.seed), ", with every unit kept running"
 
     def _slow_start(self) -> Scenario:
         if change := self._find(600, 800, Change.must_start):
