@@ -60,6 +60,20 @@ tests:
               summary: "a: no connection to the broker."
               runbook: docs/alerts.md#dispatcherbrokerlost
 
+  - name: "DispatcherUnheard"
+    interval: 1m
+    input_series:
+      - {series: 'dispatcher_alarms{plant="a",kind="link"}', values: 0 1x5}
+    alert_rule_test:
+      - {alertname: DispatcherUnheard, eval_time: 1m}
+      - alertname: DispatcherUnheard
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, plant: a}
+            exp_annotations:
+              summary: "a: the broker does not pass on what is published."
+              runbook: docs/alerts.md#dispatcherunheard
+
   - name: "DispatcherTableMissing; b has a slow first sweep"
     interval: 1m
     input_series:

@@ -35,6 +35,14 @@ groups:
           summary: "{{ $labels.plant }}: no connection to the broker."
           runbook: docs/alerts.md#dispatcherbrokerlost
 
+      - alert: DispatcherUnheard
+        expr: max without (kind) (dispatcher_alarms{kind="link"}) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.plant }}: the broker does not pass on what is published."
+          runbook: docs/alerts.md#dispatcherunheard
+
       - alert: DispatcherTableMissing
         expr: >-
           dispatcher_table_ready == 0

@@ -156,7 +156,9 @@ async def test_regulation_is_shown_in_grey_and_the_load_is_met_at_the_meter(page
     await expect(page.locator("#about")).to_contain_text("plant file reloaded")
     assert not await has_colour(page)
     monitor.observe(full_view(river_min_m3s=None, river_binds=True))
-    await expect(page.locator("#facts .caution")).to_have_text("at most 900 m³/s, before the load")
+    await expect(page.locator("#facts .caution")).to_have_text(
+        "at most 900 m³/s, which overrules the load"
+    )
     monitor.set_broker(False)
     await expect(page.locator("#facts dd")).to_have_text(["Unknown"] * 7)
 

@@ -25,7 +25,7 @@ function facts({ view, cost_unit }) {
     feedback && ["Ramp", `${number(feedback.ramp_mw_per_s, feedback.ramp_mw_per_s < 1 ? 2 : 1)} MW/s`],
     feedback && ["Source", words(feedback.source)],
     (view.scheduled_mw !== null || view.schedule_left_s !== null) && ["Schedule", schedule(view)],
-    river && (view.river_binds ? ["River", `${river}, before the load`, "caution"] : ["River", river]),
+    river && (view.river_binds ? ["River", `${river}, which overrules the load`, "caution"] : ["River", river]),
   ].filter(Boolean);
 }
 
