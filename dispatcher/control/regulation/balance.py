@@ -10,44 +10,53 @@ from dispatcher.plant.model import EPSILON_MW
 # Shares of the units' ratings.
 NEAR_SHARE = 0.004  # an inexact unit this near its goal is not moved for the goal's sake
 REST_SHARE = 0.0003  # nor is any for so small a miss of the load
-FAVOUR_SHARE = 0.03  # a unit this far from its goal takes only the changes that lead there
+PLAY = 0.35
+FLOOR = 0.05
+POWER = 2
+FAVOUR_SHARE = 0.015  # a unit this far from its goal takes only the changes that lead there
 
 
 def balance(movers: Sequence[Mover], task: Task) -> tuple[list[float], float]:
     """This step's commands, and the load that they still miss."""
     exact = not task.trim_mw and not any(mover.lever.margin_mw for mover in movers)
     goals_mw = [mover.target_mw for mover in movers] if exact else _goals_mw(movers, task)
-    reaches_mw = [_reach_mw(mover, task.event) for mover in movers]
-    crossing = any(m.stops or m.exit_mw is not None or m.next_band for m in movers)
-    outputs_mw, paths_mw, spans_mw, resting = [], [], [], True
-    for mover, goal_mw, reach in zip(movers, goals_mw, reaches_mw, strict=True):
-        lever = mover.lever
+    outputs_mw, paths_mw, spans_mw, reaches_mw = [], [], [], []
+    switching, resting = task.switching, True
+    for mover, goal_mw in zip(movers, goals_mw, strict=True):
+        lever, reach = mover.lever, _reach_mw(mover, task.event)
         span = lever.output_mw(reach[0]), lever.output_mw(reach[1])
-        here_mw = clamp(lever.rest_mw, span)
-        if _stays(mover, goal_mw, task):
-            ahead_mw = here_mw
-        else:
+        ahead_mw = here_mw = clamp(lever.rest_mw, span)
+        leaving = mover.stops or mover.next_band is not None
+        if leaving or not _stays(mover, goal_mw, task):
             ahead_mw, resting = clamp(lever.output_mw(lever.resting_at(goal_mw)), span), False
+        switching = switching or leaving or mover.exit_mw is not None
         outputs_mw.append(ahead_mw)
         paths_mw.append((here_mw, ahead_mw) if here_mw < ahead_mw else (ahead_mw, here_mw))
         spans_mw.append(span)
+        reaches_mw.append(reach)
     missed_mw = task.total_mw - sum(outputs_mw)
-    dust_mw = (
-        REST_SHARE * sum([m.rated_mw for m in movers]) if resting and not exact else EPSILON_MW
-    )
-    if abs(missed_mw) > dust_mw:
+    if resting and not exact:
+        missed_mw = _worth_moving_mw(movers, missed_mw, task)
+    if abs(missed_mw) > EPSILON_MW:
         missed_mw = spread(outputs_mw, paths_mw, missed_mw)
-    if abs(missed_mw) > dust_mw and (task.switching or task.following or crossing or not exact):
+    if abs(missed_mw) > EPSILON_MW and (task.following or not exact):
         weights = [_weight(m, mw, missed_mw) for m, mw in zip(movers, goals_mw, strict=True)]
-        if exact and not task.following:
-            missed_mw = spread(outputs_mw, spans_mw, missed_mw)
-        else:
-            missed_mw = _share(outputs_mw, spans_mw, weights, missed_mw)
-    commands_mw = [
-        clamp(mover.lever.command_for(output_mw), reach)
-        for mover, output_mw, reach in zip(movers, outputs_mw, reaches_mw, strict=True)
-    ]
+        missed_mw = _share(outputs_mw, spans_mw, weights, missed_mw)
+    elif abs(missed_mw) > EPSILON_MW and switching:
+        missed_mw = spread(outputs_mw, spans_mw, missed_mw)
+    commands_mw = []
+    for mover, output_mw, reach in zip(movers, outputs_mw, reaches_mw, strict=True):
+        ramp = mover.power_mw - mover.step_mw, mover.power_mw + mover.step_mw
+        commands_mw.append(clamp(clamp(mover.lever.command_for(output_mw), reach), ramp))
     return commands_mw, missed_mw
+
+
+def _worth_moving_mw(movers: Sequence[Mover], missed_mw: float, task: Task) -> float:
+    """The part of a miss that is worth the gates' travel."""
+    if task.following:
+        play_mw = PLAY * sum([mover.lever.deadband_mw for mover in movers])
+        return missed_mw - clamp(missed_mw, (-play_mw, play_mw))
+    return missed_mw * (abs(missed_mw) > REST_SHARE * sum([mover.rated_mw for mover in movers]))
 
 
 def _goals_mw(movers: Sequence[Mover], task: Task) -> list[float]:
@@ -67,8 +76,6 @@ def _goals_mw(movers: Sequence[Mover], task: Task) -> list[float]:
 
 def _stays(mover: Mover, goal_mw: float, task: Task) -> bool:
     """Whether only the load moves it, and not its distance from its goal."""
-    if mover.next_band or mover.stops:
-        return False
     near = abs(goal_mw - mover.lever.rest_mw) < NEAR_SHARE * mover.rated_mw
     return task.following or (near and mover.lever.deadband_mw > 0)
 
@@ -84,6 +91,8 @@ def _reach_mw(mover: Mover, event: int) -> Interval:
     if low_mw > band[1]:
         return low_mw, low_mw
     here_mw = clamp(power_mw, band)
+    # Its way through the deadband is not counted, or a slow ramp would never set out on it.
+    low_mw, high_mw = low_mw - 2 * lever.deadband_mw, high_mw + 2 * lever.deadband_mw
     reach = (
         here_mw if event > 0 else max(low_mw, band[0]),
         here_mw if event < 0 else min(high_mw, band[1]),
@@ -106,8 +115,8 @@ def _reach_mw(mover: Mover, event: int) -> Interval:
 def _weight(mover: Mover, goal_mw: float, missed_mw: float) -> float:
     """Quick units take more of a change, and so do those that it brings nearer to their goals."""
     toward = (goal_mw - mover.lever.rest_mw) / (FAVOUR_SHARE * mover.rated_mw)
-    favour = min(max(1 + (toward if missed_mw > 0 else -toward), 0.1), 2.0)
-    return mover.rated_mw * mover.lever.share * favour
+    favour = min(max(1 + (toward if missed_mw > 0 else -toward), FLOOR), 2.0)
+    return mover.rated_mw * mover.lever.share**POWER * favour
 
 
 def _share(
