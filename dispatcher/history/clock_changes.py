@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
+from functools import cached_property
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -36,12 +37,19 @@ class _Series:
 
     def __init__(self, rows: Rows, wall_s: Floats) -> None:
         self.rows, self.wall_s = rows, wall_s[rows]
-        self._order = np.argsort(self.wall_s, kind="stable")
-        self._sorted_s = self.wall_s[self._order]
         steps_s = np.diff(self.wall_s)
         self.step_s = float(np.median(steps_s[steps_s > 0])) if (steps_s > 0).any() else _HOUR_S
-        self.even = not (np.abs(np.abs(steps_s - self.step_s) - _HOUR_S) <= self.step_s).any()
-        self.even &= bool((steps_s > 0).all())
+        distinct_s = np.unique(steps_s)
+        self.even = not (np.abs(np.abs(distinct_s - self.step_s) - _HOUR_S) <= self.step_s).any()
+        self.even &= bool((distinct_s > 0).all())
+
+    @cached_property
+    def _order(self) -> Rows:
+        return np.argsort(self.wall_s, kind="stable")
+
+    @cached_property
+    def _sorted_s(self) -> Floats:
+        return self.wall_s[self._order]
 
     def _bounds(self, change: _Change) -> tuple[int, int]:
         low, high = np.searchsorted(

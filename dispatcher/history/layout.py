@@ -85,6 +85,8 @@ def find_layout(columns: Columns, request: Request, notes: Notes) -> Layout:
 
 
 def _no_power(columns: Columns) -> str:
+    if not columns:
+        return "it has times and nothing else; export the log with its power"
     if any(quantity_of(column) in (Quantity.POWER, Quantity.ENERGY) for column in columns):
         return f"cannot tell which of {listed(columns, 30)} hold the plant's power{_NAME_THEM}"
     return (

@@ -1,12 +1,10 @@
 """Reads a log that is a table, wide or long, on one sheet or continued over several."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +26,7 @@ from dispatcher.history.readings import (
     put_in_order,
     without_slips,
 )
-from dispatcher.history.stamps import Form, Stamps, blank_stamps
+from dispatcher.history.stamps import STAMP, Form, Stamps, blank_stamps
 from dispatcher.history.tags import Tags, find_tags, merge
 from dispatcher.history.time_columns import TimeColumns, find_time_columns
 from dispatcher.tabular.cells import Kind, clean, kind_of
@@ -64,13 +62,14 @@ def read_tables(
     _set_times(readings, stamps, first.times, request, notes)
     timed = np.isfinite(readings.time_s)
     readings.keep(timed)
-    codes, written_s = codes[timed], stamps["offset_s"][timed]
+    codes = codes[timed] if first.tags else codes
+    written_s = stamps["offset_s"][timed]
     del stamps
     wide = first.tags.columns(np.unique(codes).tolist()) if first.tags else {}
     layout = first.layout or find_layout(list(wide), request, notes)
-    keys = readings.places // PART
+    keys = codes if wide else (readings.places // PART).astype(np.int16)
     wanted = np.unique(keys) if first.layout else {wide[column][0] for column in layout.columns}
-    groups = {int(key): np.flatnonzero((codes if wide else keys) == key) for key in wanted}
+    groups = {int(key): np.flatnonzero(keys == key) for key in wanted}
     groups = dict(
         zip(groups, oldest_first(readings.time_s, [*groups.values()], notes), strict=True)
     )
@@ -165,7 +164,9 @@ def _describe(part: _Part, names: Sequence[str], notes: Notes) -> None:
 def _read_parts(
     parts: Sequence[_Part], columns: Sequence[Column], progress: Progress
 ) -> tuple[Readings, Stamps, NDArray[np.int32]]:
-    chunks: dict[object, list[NDArray[Any]]] = defaultdict(list)
+    # A buffer grows in place, where joining blocks would hold every number twice.
+    stamps, places, codes = bytearray(), bytearray(), bytearray()
+    series = {column: bytearray() for column in columns}
     tags = parts[0].tags
 
     def advance(index: int, done: float) -> None:
@@ -175,16 +176,16 @@ def _read_parts(
         table = part.table
         with naming(table.sheet.name and f"sheet {quoted(table.sheet.name)}"):
             for block in table.blocks(partial(advance, index)):
-                chunks["stamps"].append(_stamps(part, block))
-                chunks["places"].append(index * PART + block.lines)
-                codes = tags.read(block) if tags else np.zeros(len(block.lines), np.int32)
-                chunks["codes"].append(codes)
+                stamps += _stamps(part, block).tobytes()
+                places += (index * PART + block.lines).tobytes()
+                codes += tags.read(block).tobytes() if tags else b""
+                values = {column: _numbers(table, block, column) for column in columns}
+                blank_flagged(table, block, values)
                 for column in columns:
-                    chunks[column].append(_numbers(table, block, column))
-                blank_flagged(table, block, {column: chunks[column][-1] for column in columns})
-    whole = {key: np.concatenate(chunks.pop(key)) for key in list(chunks)}
-    values_by_column = {column: whole[column] for column in columns}
-    return Readings(np.empty(0), whole["places"], values_by_column), whole["stamps"], whole["codes"]
+                    series[column] += values[column].tobytes()
+    whole = {column: np.frombuffer(numbers) for column, numbers in series.items()}
+    readings = Readings(np.empty(0), np.frombuffer(places, np.int64), whole)
+    return readings, np.frombuffer(stamps, STAMP), np.frombuffer(codes, np.int32)
 
 
 def _numbers(table: Table, block: Block, column: Column) -> Floats:

@@ -81,7 +81,8 @@ def find_tags(table: Table, times: Sequence[Column], name: str | None) -> Tags |
     if tag is None:
         return None
     numeric = [column for column in rest if column.numeric and column != tag]
-    values = values or [c for c in numeric if not _is_constant(table, c)] or numeric
+    values = values or [c for c in numeric if not _is_constant(table, c)]
+    values = values or [column for column in numeric if not column.header.isdecimal()]
     if not values:
         raise InputError(f"no column of numbers stands beside the tags in {tag}")
     return Tags(tag, values, next(iter(measures), None))
@@ -117,9 +118,10 @@ def _tag_column(
 
 
 def _is_constant(table: Table, column: Column) -> bool:
-    """Such as a format's version or a site's code, on every row."""
+    """Such as a format's version or a site's code. A constant 0 may be a unit at rest."""
     unknown = vocabulary.quantity_of(column) in (Quantity.UNKNOWN, Quantity.OTHER)
-    return unknown and len(set(table.sample.cells[column.index])) == 1
+    texts = {clean(cell) for cell in table.sample.cells[column.index]} - {""}
+    return unknown and len(texts) == 1 and bool(texts.pop().strip("0.,"))
 
 
 def _holds_units(table: Table, column: Column) -> bool:

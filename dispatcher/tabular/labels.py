@@ -44,8 +44,10 @@ _SPELLINGS = {
 _UNITS = {text: unit for unit, texts in _SPELLINGS.items() for text in texts.split()}
 # Outside brackets these are more likely a part of the name, as in "Unit W" or "P min".
 _WORDS_TOO = {"w", "wh", "h", "min", "hour", "minute", "second", "bar", "m3", "meter"}
+# Where a unit begins or ends within a word, as in "GenMWh", "LOADKW", "出力kW" and "kWhNet".
 _JOINED_UNIT = re.compile(
-    r"(?<=[a-z\d]{2})(?=k?Wh?$|[KMG][Ww][hH]?$)|(?<=[^\0-~万])(?=[kMG]Wh?$)"  # as in "GenMWh"
+    r"(?<![万/])(?i:(?=[kmg]wh?$))"
+    r"|(?<![万/])(?=[kMG]Wh)|(?<=Wh)(?=[A-Z])"
 )
 _STROKED = str.maketrans("łıøđ", "liod")  # Unicode does not take these apart
 
@@ -78,7 +80,6 @@ def split_header(header: str) -> tuple[str, str]:
                     return header[: match.start()], match[1]  # a multiple, which nothing accepts
                 return f"{header[: match.start()]} {rest} {header[match.end() :]}".strip(), unit
     spaced = _JOINED_UNIT.sub(" ", header)
-    spaced = re.sub(r"(?i)(?<=[\d\\])(?=[km]wh?$)", " ", spaced)
     spaced = re.sub(r"(?i)m3_(?:per_)?s\b", "m3s", spaced)
     for separators in (r"[\s_,.:-]+", r"[\s_,.:/-]+"):
         parts = re.split(separators, spaced)

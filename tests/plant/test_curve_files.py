@@ -83,6 +83,7 @@ def test_points_in_a_workbook(tmp_path):
     [
         ("10,45\n80,n/a\n180,199\n", 'line 2: "n/a" in column 2 is not a number'),
         ("10,n/a\n80,108\n180,199\n", "line 1"),
+        ("Head,MW,Q\nn/a,20,47\n50,40,90\n51,60,136\n", 'line 2: "n/a" in "Head"'),
         ("10,45\n10,46\n", "line 2 gives 10 MW a second discharge"),
         ("1,10,45\n2,80,108\n", "head them power_mw"),
         ("MW,efficiency\n10,0.5\n80,0.9\n", "no discharge without a head"),

@@ -83,14 +83,22 @@ def _corner(rows: Sequence[Row], is_chart: bool) -> tuple[int, int] | None:
         # Rows of export details may hold numbers too, but fewer than the chart's rows do.
         usual = max(sum(map(_has_number, row[1])) for row in rows[top : top + 50])
         if 2 * sum(map(_has_number, labels)) > len(labels) >= usual - 1:
-            corner = cells[below[0]]
-            # A number in the corner makes this a row of data, unless it is a placeholder.
-            data = kind_of(corner) is Kind.NUMBER and (clean(corner).strip("0.,") or not is_chart)
-            above = list(map(kind_of, rows[top - 1][1])) if top else []
-            data = data or (above.count(Kind.NUMBER) >= usual and Kind.TEXT not in above)
             enough = len(set(map(_label_number, labels))) > 1 or (is_chart and len(labels) == 1)
+            above = rows[top - 1][1][below[0] :] if top else []
+            data = _is_data(cells[below[0]], above, len(labels), is_chart)
             return (top, below[0]) if enough and not data else None
     return None
+
+
+def _is_data(corner: Cell, above: Sequence[Cell], labels: int, is_chart: bool) -> bool:
+    """Whether a row is a point: it begins with a number, or follows a point or a header."""
+    if kind_of(corner) is Kind.NUMBER and (clean(corner).strip("0.,") or not is_chart):
+        return True  # a chart's corner may hold a 0
+    texts = [clean(cell) for cell in above[: labels + 1]]
+    if len(texts) <= labels or not all(texts):
+        return False
+    named = {quantity for text in texts[1:] for quantity in [*mentioned(text)][:1]}
+    return len(named) > 1 or Kind.TEXT not in map(kind_of, texts)
 
 
 def _labels(rows: Sequence[Row], top: int, left: int) -> tuple[Said, Said, Said]:
