@@ -3,9 +3,11 @@
 - The leader publishes a beat several times a second on the `lease` topic.
 - A daemon that hears no beat for long enough publishes a claim. The broker gives all claims one
   order, and a claim wins if nobody else's message came back before it.
-- A leader that hears another leader's beat steps down.
+- A leader that hears another leader's beat steps down, unless that beat is of an earlier term:
+  a cluster that heals delivers what a former leader said as it was cut off.
 """
 
+import math
 from enum import Enum, auto
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -32,6 +34,7 @@ class Beat(BaseModel):
     mode: Mode | None = None
     load_mw: float | None = None
     seq: int = 0
+    term: int | None = None  # rises with each takeover; earlier releases have none
 
 
 class Phase(Enum):
@@ -48,6 +51,8 @@ class Election:
         self.rival_heard_s = 0.0
         self.eligible = False  # it has a table
         self._word: tuple[int, Mode | None, float | None] = 0, None, None
+        self.number = 0  # of our last beat
+        self._term, self._term_heard_s = 0, -math.inf  # the latest that is known
         self._node: str | None = None
         self._has_led = False
         self._other_online = False
@@ -62,10 +67,17 @@ class Election:
         """Set what the beats say of the plant."""
         self._word = seq, mode, load_mw
 
-    def beat(self, number: int, *, claim: bool) -> bytes:
+    def next_beat(self, *, claim: bool) -> bytes:
+        self.number += 1
         seq, mode, load_mw = self._word
         beat = Beat(
-            instance=self.instance, number=number, claim=claim, mode=mode, load_mw=load_mw, seq=seq
+            instance=self.instance,
+            number=self.number,
+            claim=claim,
+            mode=mode,
+            load_mw=load_mw,
+            seq=seq,
+            term=None if claim else self._term,
         )
         return beat.model_dump_json().encode()
 
@@ -93,7 +105,14 @@ class Election:
     def claim(self) -> None:
         self.phase = Phase.CLAIMING
 
+    def is_outdated(self, beat: Beat, now_s: float) -> bool:
+        """Only a living leader outranks a term, so a daemon that began afresh is still heard."""
+        alive = now_s - self._term_heard_s < TAKE_OVER_AFTER_S
+        return alive and beat.term is not None and beat.term < self._term
+
     def hear(self, beat: Beat, now_s: float) -> None:
+        if beat.term is not None:
+            self._term, self._term_heard_s = beat.term, now_s
         if beat.instance == self.instance:
             if beat.claim and self.phase is Phase.CLAIMING:
                 self.phase = Phase.LEADING
@@ -107,7 +126,8 @@ class Election:
         """The broker's word that a silent daemon is still connected earns it more patience."""
         self._other_online = online and instance != self.instance
 
-    def take_office(self) -> Beat | None:
+    def take_office(self, now_s: float) -> Beat | None:
         """Called once the winner can command. Returns its predecessor's last word."""
+        self._term, self._term_heard_s = self._term + 1, now_s
         predecessor, self.rival, self._has_led = self.rival, None, True
         return predecessor

@@ -53,7 +53,7 @@ def read_schedule(plant_file: PlantFile) -> ScheduleFile | None:
     from dispatcher.history.read import read_log
 
     try:
-        log = read_log(section.file, options=LogOptions(time_zone=None))
+        log = read_log(section.file, options=LogOptions(time_zone=section.timezone))
     except InputError as error:
         raise InputError(f"schedule.file: {error}") from None
     return ScheduleFile(log.time_s, log.load_mw, log.notes)

@@ -63,7 +63,8 @@ class Session:
         self._won = asyncio.Event()
         self._in_office = False
         self._status_due_s = math.inf
-        self._sent = self._echoed = self._acknowledged = self._confirmed = 0  # numbers of beats
+        # Numbers of our beats.
+        self._before = self._echoed = self._acknowledged = self._confirmed = election.number
         self._ticked_s = self._confirmed_s = steady_s()
 
     @property
@@ -133,7 +134,7 @@ class Session:
                 self._status_due_s = min(self._status_due_s, steady_s() + STALL_S)
 
     def ask_to_command(self) -> None:
-        if self.leading and self._confirmed == self._sent:
+        if self.leading and self._confirmed == self._election.number:
             self._beat()
 
     def catch_up(self) -> None:
@@ -172,7 +173,7 @@ class Session:
     async def _lead(self) -> None:
         lines, election = self.lines, self._election
         await self._won.wait()
-        claim = Outgoing(self._lease_topic, election.beat(0, claim=True), retain=True)
+        claim = Outgoing(self._lease_topic, election.next_beat(claim=True), retain=True)
         await lines.await_majority(claim, MAJORITY_WITHIN_S)
         will = self._reports.offline("The dispatcher lost its connection to the broker.")
         channel = await lines.open("command", self._lost, will=will)
@@ -181,8 +182,9 @@ class Session:
         await asyncio.sleep(SETTLE_S)
         if election.phase is not Phase.LEADING or not self.connected:
             raise Outage("the election was interrupted")
-        self._in_office, self._confirmed = True, self._sent
-        self._mailbox.post(TookOffice(election.take_office(), steady_s() - election.rival_heard_s))
+        self._in_office, self._confirmed = True, self._election.number
+        now_s = steady_s()
+        self._mailbox.post(TookOffice(election.take_office(now_s), now_s - election.rival_heard_s))
         for message in self._dialect.connected(self._clock.now()):
             channel.send(message)
 
@@ -214,10 +216,9 @@ class Session:
             self.end(Outage(f"the broker has not answered for {STALL_S:g} s"))
 
     def _beat(self) -> None:
-        self._sent += 1
-        payload = self._election.beat(self._sent, claim=not self._in_office)
+        payload = self._election.next_beat(claim=not self._in_office)
         if self._in_office:
-            on_ack = partial(self._hear_ack, self._sent)
+            on_ack = partial(self._hear_ack, self._election.number)
             self.lines["command"].send(Outgoing(self._lease_topic, payload), on_ack)
         else:  # at QoS 1, a cluster without a majority would stop reading this connection
             self.lines["urgent"].send(Outgoing(self._lease_topic, payload, qos=0))
@@ -254,10 +255,12 @@ class Session:
             beat = Beat.model_validate_json(payload)
         except ValidationError:
             return
-        election = self._election
-        was_alone = election.rival is None
-        election.hear(beat, steady_s())
-        if beat.instance == election.instance:
+        election, now_s = self._election, steady_s()
+        own, was_alone = beat.instance == election.instance, election.rival is None
+        if election.is_outdated(beat, now_s) or (own and beat.number <= self._before):
+            return
+        election.hear(beat, now_s)
+        if own:
             self._echoed = max(self._echoed, beat.number)
         elif not beat.claim:
             self._mailbox.post(HeardRival(beat))

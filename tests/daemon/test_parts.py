@@ -34,12 +34,21 @@ def test_a_leader_ignores_claims_but_yields_to_another_leader():
     election.eligible = True
     election.claim()
     election.hear(beat("a", claim=True), 0)
-    election.take_office()
+    election.take_office(0)
     election.hear(beat("b", claim=True), 1)
     assert election.phase is Phase.LEADING and election.in_charge
     election.hear(beat("b"), 2)
     assert election.phase is Phase.LISTENING and not election.in_charge
     assert not election.should_claim(5.9) and election.should_claim(6)
+
+
+def test_a_late_beat_of_a_former_leader_counts_only_if_its_successor_is_gone():
+    election, late = Election("a"), Beat(instance="b", number=9, term=3)
+    election.hear(late, 0)
+    election.take_office(5)
+    election.hear(Beat.model_validate_json(election.next_beat(claim=False)), 10)
+    assert election.is_outdated(late, 11) and not election.is_outdated(late, 15)
+    assert not election.is_outdated(beat("of an earlier release"), 11)
 
 
 def test_a_newcomer_waits_longer_while_the_status_shows_another_daemon_online():

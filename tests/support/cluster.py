@@ -53,12 +53,15 @@ class Cluster(ExitStack):
                 node.env["ROUTES"] = str(routes)
                 node.env["ROUTE_ADVERTISE"] = f'"{node.host}:{closed.getsockname()[1]}"'
                 stack.enter_context(node)
-            wait_until(lambda: all("metadata leader" in node.log for node in self.nodes), "NATS")
+            wait_until(lambda: "metadata leader" in self.log(), self.log)
             for node in self.nodes:  # the first client makes the streams
                 with node.wire("operator"):
                     pass
             self.push(stack.pop_all())
         return self
+
+    def log(self):
+        return "\n".join(node.log for node in self.nodes)
 
     def environ(self, first):
         """For a daemon that prefers one node, and knows them all."""

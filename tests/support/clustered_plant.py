@@ -19,6 +19,9 @@ class ClusteredPlant(ExitStack):
     def __init__(self, plant_path):
         super().__init__()
         self._plant_path = plant_path
+        plant_path.write_text(
+            plant_path.read_text().replace('[mqtt]\nhost = "127.0.0.1"', "[mqtt]")
+        )
 
     def __enter__(self):
         with ExitStack() as stack:
