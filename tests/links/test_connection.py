@@ -51,6 +51,10 @@ def test_settings_do_not_show_the_password(geheyan_path):
         ({"key_file": "other-key"}, "needs cert_file"),
         ({"host": "mqtt://a:s3cret@broker"}, "only the name or address"),
         ({"host": "broker:1883"}, "only the name or address"),
+        ({"nodes": '["a:s3cret@b"]'}, "host:port"),
+        ({"nodes": '["a:70000"]'}, "host:port"),
+        ({"nodes": '["a"]', "host": "b"}, "keep one"),
+        ({"version": "4"}, "3.1.1"),
         ({"prefix": "hydro/#"}, "without \\+ or #"),
     ],
 )

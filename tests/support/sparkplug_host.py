@@ -1,8 +1,13 @@
-"""Our Sparkplug host, and an edge node played by the test."""
+"""Our Sparkplug host, and edge nodes to talk to it."""
+
+import json
+import subprocess
+import threading
 
 from dispatcher.control.outputs import Command
 from dispatcher.links.sparkplug import wire
 from dispatcher.links.sparkplug.wire import DataType, Metric, Payload
+from tests.support.brokers import wait_until
 from tests.support.dialects import Bench
 
 STATE = "spBv1.0/STATE/dispatcher-p"
@@ -52,3 +57,36 @@ class Host(Bench):
         self.seq += 1
         self.say("DATA", "a", value_of(1, 130))
         self.wait(2)
+
+
+class EdgePeer:
+    """An edge node of another make, in a process that speaks lines of JSON."""
+
+    def __init__(self, command, broker):
+        self.process = subprocess.Popen(
+            [*command, str(broker.port), "Lakeside", "Powerhouse"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+        self.heard = []
+        self._reader = threading.Thread(target=self._read)
+        self._reader.start()
+
+    def tell(self, *order):
+        print(json.dumps(order), file=self.process.stdin, flush=True)
+
+    def wait(self, topic, where=lambda _: True):
+        return wait_until(
+            lambda: next((m for m in self.heard if m["topic"] == topic and where(m)), None),
+            lambda: f"{topic}; last: {self.heard[-3:]}",
+        )
+
+    def close(self):
+        self.process.kill()
+        self._reader.join()
+        self.process.communicate()
+
+    def _read(self):
+        for line in self.process.stdout:
+            self.heard.append(json.loads(line))

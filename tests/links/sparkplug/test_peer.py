@@ -1,8 +1,6 @@
 """Our host and our simulated edge node against pysparkplug, on Mosquitto."""
 
-import json
-import subprocess
-import threading
+import time
 
 import pytest
 
@@ -10,45 +8,19 @@ from simulators.plant import SimulatedPlant
 from tests.support.brokers import ROOT, Mosquitto, wait_until
 from tests.support.commands import missing
 from tests.support.dialects import example, simulating
+from tests.support.sparkplug_host import EdgePeer
 from tests.support.wire import DaemonThread, Wire
 
 STATE = "spBv1.0/STATE/lakeside-dispatcher"
 POWER, SETPOINT, RUN = "Generator/Active Power", "Governor/Power Setpoint", "Sequence/Run"
 
 
-class Peer:
+class Peer(EdgePeer):
     def __init__(self, broker):
         python = ROOT / ".venv-peer/bin/python"
         if not python.exists():
             missing(".venv-peer, with tests/links/peer-requirements.txt,")
-        script = ROOT / "tests/support/sparkplug_peer.py"
-        self.process = subprocess.Popen(
-            [python, "-I", script, str(broker.port), "Lakeside", "Powerhouse"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            text=True,
-        )
-        self.heard = []
-        self._reader = threading.Thread(target=self._read)
-        self._reader.start()
-
-    def tell(self, *order):
-        print(json.dumps(order), file=self.process.stdin, flush=True)
-
-    def wait(self, topic, where=lambda _: True):
-        return wait_until(
-            lambda: next((m for m in self.heard if m["topic"] == topic and where(m)), None),
-            lambda: f"{topic}; last: {self.heard[-3:]}",
-        )
-
-    def close(self):
-        self.process.kill()
-        self._reader.join()
-        self.process.communicate()
-
-    def _read(self):
-        for line in self.process.stdout:
-            self.heard.append(json.loads(line))
+        super().__init__([python, "-I", ROOT / "tests/support/sparkplug_peer.py"], broker)
 
 
 @pytest.fixture
@@ -125,11 +97,12 @@ def test_births_data_commands_and_deaths_with_an_independent_edge_node(broker, p
             listener.wait(STATE)
             peer.process.kill()  # the broker publishes its NDEATH
             wait_until(lambda: units("role") == ["silent"] * 3)
+            leaving_ms = int(time.time() * 1000)
             daemon.stop()
             death = listener.wait(STATE, lambda state: not state["online"])
         finally:
             listener.close()
-        assert death["timestamp"] == birth["timestamp"]
+        assert death["timestamp"] >= leaving_ms > birth["timestamp"]
 
 
 def test_an_independent_host_understands_and_commands_our_edge_node(broker, peer, tmp_path):
