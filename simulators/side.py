@@ -17,6 +17,7 @@ from dispatcher.plant.file import PlantFile
 from simulators.unit import Order
 
 SEQ_LIMIT = 2**31  # where `seq` wraps
+SERVICE_SHARE = 0.005  # of the units' output, lost before the meter
 
 log = structlog.get_logger()
 
@@ -30,8 +31,8 @@ class Snapshot(NamedTuple):
     frequency_hz: float | None = None
 
     @property
-    def total_mw(self) -> float:
-        return sum(reading.power_mw for reading in self.readings.values())
+    def meter_mw(self) -> float:
+        return (1 - SERVICE_SHARE) * sum(reading.power_mw for reading in self.readings.values())
 
 
 class Demand(NamedTuple):
@@ -119,7 +120,7 @@ class NativePlantSide:
             }
             yield _message(f"{self._prefix}/units/{unit_id}/telemetry", fields, snapshot.wall_s)
         if self._meter and len(snapshot.readings) == len(self._unit_of):
-            meter = {"power_mw": round(snapshot.total_mw - self._meter.station_service_mw, 3)}
+            meter = {"power_mw": round(snapshot.meter_mw, 3)}
             yield _message(f"{self._prefix}/meter", meter, snapshot.wall_s)
         if snapshot.head_m is not None:
             yield _message(f"{self._prefix}/head", {"head_m": snapshot.head_m}, snapshot.wall_s)

@@ -6,29 +6,41 @@ It sets no will and announces no host, so a running dispatcher does not notice i
 import asyncio
 import time
 from collections import Counter
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
 import aiomqtt
 
-from dispatcher.control.admission import judge
-from dispatcher.control.inputs import Mode, Reading, Refusal, Setpoint
+from dispatcher.control.inputs import LoadSource, Mode, Reading, Refusal, Setpoint, Source
+from dispatcher.control.request.admission import (
+    Stamps,
+    judge_load,
+    judge_stamp,
+)
+from dispatcher.control.request.admission import refusal as refusal_of
 from dispatcher.errors import InputError
-from dispatcher.links.connection import explain_failure, new_client
+from dispatcher.links.channel import Channel
+from dispatcher.links.connection import client_options, explain_failure, session_options
 from dispatcher.links.dialect import Event, Incoming, Measurement, Now, Outgoing, Telemetry
+from dispatcher.links.doubts import Doubts
+from dispatcher.links.nodes import Nodes
 from dispatcher.links.payloads import judge_reading
 from dispatcher.links.select import mapped_dialect
 from dispatcher.links.signals import (
     CONTROL,
+    FOREBAY,
     FREQUENCY,
     HEAD,
+    HEARTBEAT,
     LOAD,
     MAX_POWER,
+    METER,
     MODE,
     POWER,
     SIGNALS,
+    SOURCE,
     STATE,
+    TAILWATER,
     Signal,
 )
 from dispatcher.links.tags.board import Slot
@@ -42,7 +54,7 @@ _SIGNAL_OF = {signal.source: signal for signal in reversed(SIGNALS)}
 
 class Finding(NamedTuple):
     tag: Tag
-    status: Literal["ok", "missing", "refused", "stale"]
+    status: Literal["ok", "missing", "refused", "stale", "doubted"]
     needed: bool  # whether its absence is a fault
     value: float | str | None
     age_s: float | None
@@ -67,7 +79,8 @@ class Probe:
             {*layout.all_inputs, *layout.metrics},
             key=lambda tag: ([*ids, None].index(tag.unit_id), SIGNALS.index(tag.signal)),
         )
-        self._load_refusal: Refusal | None = None
+        self._doubts = Doubts(plant_file)
+        self._load_problem: str | None = None
         self._counts: Counter[Refusal] = Counter()
         self._examples: dict[Refusal, Refusal] = {}
 
@@ -91,20 +104,23 @@ class Probe:
         return [(count, self._examples[kind]) for kind, count in self._counts.most_common()]
 
     def _note(self, event: Event, now: Now) -> None:
+        self._doubts.note(event)
         values: dict[Signal, object] = {}
         unit_id: str | None = None
         match event:
             case Telemetry(unit_id, Reading() as reading):
                 values = {POWER: reading.power_mw, STATE: reading.state, MAX_POWER: reading.max_mw}
                 values[CONTROL] = "manual" if reading.manual else "auto"
+                values[HEARTBEAT] = reading.heartbeat
             case Measurement(quantity, sample) if sample:
-                values = {HEAD if quantity == "head" else FREQUENCY: sample.value}
+                values = {_SIGNAL_OF[Source(quantity)]: sample.value}
             case Mode():
                 values = {MODE: event}
+            case LoadSource():
+                values = {SOURCE: event}
             case Setpoint():
-                values = {LOAD: event.load_mw}
-                rules, capacity_mw = self._file.settings.setpoint, sum(self._file.rated_mw)
-                self._load_refusal = judge(event, rules, capacity_mw, None, None)
+                values = {LOAD: event.load_mw} if event.discharge_m3s is None else {}
+                self._load_problem = _problem_of(event, self._file)
             case Refusal():
                 self._note_refusal(event)
         for signal, value in values.items():
@@ -115,7 +131,8 @@ class Probe:
         kind = refusal._replace(detail="")
         self._counts[kind] += 1
         self._examples[kind] = refusal
-        if tag := self._native.get((_SIGNAL_OF.get(refusal.source, POWER), refusal.unit_id)):
+        signal = _SIGNAL_OF.get(refusal.source)
+        if signal and (tag := self._native.get((signal, refusal.unit_id))):
             slot = self._board.slots[tag]
             slot.cause, slot.note = refusal.cause, refusal.detail
 
@@ -127,37 +144,48 @@ class Probe:
             return True
         return slot.value is not None or slot.cause is not None
 
+    def _in_service(self, tag: Tag) -> bool:
+        return all(unit.in_service for unit in self._file.settings.units if unit.id == tag.unit_id)
+
     def _needed(self, tag: Tag) -> bool:
         settings = self._file.settings
-        if any(unit.id == tag.unit_id and not unit.in_service for unit in settings.units):
+        if not self._in_service(tag):
             return False
         if tag.signal.is_output:
             return tag.given or settings.control.mode == "auto"
-        if tag.signal in (LOAD, MODE):  # unless repeated, none may come while we listen
+        if tag.signal.is_order:  # unless repeated, none may come while we listen
             return tag.given and (not isinstance(tag, JsonTag) or tag.cyclic)
         return tag.given or {
             POWER: True,
-            HEAD: self._file.head_range_m is not None,
+            HEAD: self._file.head_range_m is not None and not self._has_levels(),
+            METER: settings.meter is not None,
             FREQUENCY: settings.frequency is not None,
         }.get(tag.signal, False)
+
+    def _has_levels(self) -> bool:
+        gauges = (tag for tag in self._tags if tag.signal in (FOREBAY, TAILWATER))
+        return all(tag.given or self._board.slots[tag].value is not None for tag in gauges)
 
     def _finding(self, tag: Tag, now: Now) -> Finding:
         slot = self._board.slots[tag]
         age_s = None if slot.value is None else now.control_s - slot.at_s
-        found = Finding(tag, "ok", self._needed(tag), slot.value, age_s, slot.note)
+        value = ("on" if slot.value else "off") if isinstance(slot.value, bool) else slot.value
+        found = Finding(tag, "ok", self._needed(tag), value, age_s, slot.note)
         if problem := slot.note if slot.cause else self._implausible(tag, slot.value):
             # A load that is sent and refused is a fault, though one that is not sent is not.
-            needed = found.needed or tag.signal is LOAD
+            needed = found.needed or tag.signal.is_request
             return found._replace(status="refused", needed=needed, note=problem)
         if age_s is None:
             return found._replace(status="missing", note=slot.note or self._why_silent(found))
-        if age_s > tag.timeout_s and tag.signal not in (LOAD, MODE):
+        if age_s > tag.timeout_s and not tag.signal.is_order:
             return found._replace(status="stale", note=f"it must come every {tag.timeout_s:g} s")
+        if doubt := self._doubts.about(tag.signal, tag.unit_id):
+            return found._replace(status="doubted", needed=self._in_service(tag), note=doubt)
         return found
 
     def _implausible(self, tag: Tag, value: object) -> str | None:
-        if tag.signal is LOAD and self._load_refusal:
-            return self._load_refusal.detail
+        if tag.signal.is_request and self._load_problem:
+            return self._load_problem
         if tag.signal is POWER and tag.unit_id and isinstance(value, float):
             if problem := judge_reading(Reading(value, 0.0), self._rated_mw[tag.unit_id]):
                 return f"{problem[1]}; check {tag.key}.scale"
@@ -174,49 +202,51 @@ class Probe:
         return "no birth came; add --rebirth to ask the node for one"
 
 
+def _problem_of(setpoint: Setpoint, plant_file: PlantFile) -> str | None:
+    if setpoint.retained:
+        return "it is retained, so its age is unknown"
+    objection = judge_load(plant_file, setpoint.load_mw) or judge_stamp(
+        plant_file, setpoint, Stamps()
+    )
+    return objection and refusal_of(setpoint, objection).detail
+
+
 def _now() -> Now:
     return Now(time.monotonic(), time.time())
 
 
 async def listen(probe: Probe, plant_file: PlantFile, duration_s: float) -> list[Finding]:
     """Raises InputError if the broker cannot be used."""
-    settings, connected = plant_file.settings, False
-    try:
-        async with new_client(settings) as client:
-            connected = True
-            await _subscribe(client, probe)
-            await _hear(client, probe, time.monotonic() + duration_s)
-            return probe.findings(_now())
-    except (aiomqtt.MqttError, UnicodeError) as error:
-        if connected:
-            raise InputError(f"the broker went away while we listened: {error}") from None
-        raise InputError(explain_failure(error, settings.mqtt)) from None
+    lost: list[BaseException] = []
+    requests: list[Outgoing] = []
 
-
-async def _subscribe(client: aiomqtt.Client, probe: Probe) -> None:
-    probe.dialect.begin(_now())
-    topics = probe.dialect.subscriptions()
-    grants = await client.subscribe([(topic, 1) for topic in topics])
-    for topic, grant in zip(topics, grants, strict=False):
-        if getattr(grant, "is_failure", False):
-            raise InputError(f"the broker refused a subscription to {topic}; check its ACL")
-
-
-async def _hear(client: aiomqtt.Client, probe: Probe, end_s: float) -> None:
-    async def read() -> None:
-        async for raw in client.messages:
-            message = Incoming(raw.topic.value, raw.payload, bool(raw.retain))
+    def read(messages: Sequence[Incoming]) -> None:
+        for message in messages:
             requests.extend(probe.take(probe.dialect.decode(message, _now()), _now()))
 
-    requests = probe.take(probe.dialect.connected(_now()), _now())
-    reader = asyncio.create_task(read())
-    try:
-        while (left_s := end_s - time.monotonic()) > 0 and not reader.done():
-            while requests:
-                await client.publish(*requests.pop(0))
-            await asyncio.wait([reader], timeout=min(TICK_S, left_s))
-            requests.extend(probe.take(probe.dialect.tick(_now()), _now()))
-    finally:
-        reader.cancel()
-        with suppress(asyncio.CancelledError):
-            await reader
+    nodes, problems = Nodes(plant_file.settings.mqtt), []
+    for _ in range(len(nodes)):
+        channel = Channel(
+            read, lost.append, **client_options(nodes.current), **session_options(None)
+        )
+        try:
+            probe.dialect.begin(_now())
+            await channel.open(probe.dialect.subscriptions())
+            requests += probe.take(probe.dialect.connected(_now()), _now())
+            end_s = time.monotonic() + duration_s
+            while (left_s := end_s - time.monotonic()) > 0 and not lost:
+                while requests:
+                    channel.send(requests.pop(0))
+                await asyncio.sleep(min(TICK_S, left_s))
+                requests += probe.take(probe.dialect.tick(_now()), _now())
+        except (aiomqtt.MqttError, OSError, UnicodeError) as error:
+            problems.append(explain_failure(error, nodes.current))
+            lost.clear()
+            nodes.advance()
+            continue
+        finally:
+            channel.close(polite=True)
+        if lost:
+            raise InputError(f"the broker went away while we listened: {lost[0]}")
+        return probe.findings(_now())
+    raise InputError("\n".join(problems))

@@ -23,7 +23,6 @@ class Values:
         self._rated_mw = dict(zip(ids, plant_file.rated_mw, strict=True))
         self._mode = settings.control.mode
         self._metered = settings.meter is not None
-        self._service_mw = settings.meter.station_service_mw if settings.meter else 0.0
         self._life_s = settings.control.command_life_s
         self._written: dict[str, dict[Signal, Any]] = defaultdict(dict)
 
@@ -92,7 +91,7 @@ class Values:
     def _of_plant(self, tag: Tag, state: Snapshot) -> float | None:
         values = {signals.HEAD: state.head_m, signals.FREQUENCY: state.frequency_hz}
         if tag.given or self._metered:
-            values[signals.METER] = state.total_mw - self._service_mw
+            values[signals.METER] = state.meter_mw
         if tag.given and state.head_m is not None:
             values |= {signals.FOREBAY: TAILWATER_M + state.head_m, signals.TAILWATER: TAILWATER_M}
         return values.get(tag.signal)

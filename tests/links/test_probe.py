@@ -1,5 +1,7 @@
 """`dispatcher check --live`"""
 
+import json
+
 import pytest
 
 from dispatcher.links.dialect import Incoming, Now
@@ -64,6 +66,60 @@ def test_what_is_needed_follows_the_plant_file():
     assert failed("", [("hydro/p/load/setpoint", b"150000")]) == ["a power", "load"]
 
 
+def listened(text, *seconds):
+    """Each of `seconds` maps topics under the prefix to payloads. Returns the failures."""
+    probe = Probe(plant_with(text))
+    for at_s, messages in enumerate(seconds):
+        now = Now(at_s, WALL_S + at_s)
+        for topic, body in ({"units/a/telemetry": 120, "units/b/telemetry": 0} | messages).items():
+            message = Incoming(f"hydro/p/{topic}", json.dumps(body).encode())
+            probe.take(probe.dialect.decode(message, now), now)
+    return {one.tag.signal.name: one.note for one in probe.findings(now) if one.failed}
+
+
+def unit(power_mw, **fields):
+    return {"units/a/telemetry": {"power_mw": power_mw, **fields}}
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds", "name", "words"),
+    [
+        ("", [unit(-120, state="running")], "power", "sign"),
+        ("", [unit(-120)], "power", "sign"),
+        ("[tags]\npower.scale = -1", [unit(120, state="running")], "power", "sign"),
+        ("", [unit(0, state="running")], "power", "0 MW while running"),
+        ("", [unit(120, state="stopped")], "power", "stopped, yet delivers"),
+        ("", [unit(-120), unit(-120), unit(0)], "power", "sign"),
+        ("", [unit(120, heartbeat=7)] * 2, "heartbeat", "stands still"),
+        ("", [unit(120, heartbeat=6)] + [unit(120, heartbeat=7)] * 12, "heartbeat", "stands still"),
+        ("[meter]", [{}], "meter", "nothing came"),
+        ("[meter]", [{"meter": -119}], "meter", "sign"),
+        ("[meter]", [{"meter": 119_000}], "meter", "scale"),
+        ("[meter]", [{"meter": 180}], "meter", "the units add up to 120"),
+        ("[frequency]", [{"frequency": 60}], "frequency", "nominal_hz"),
+        ("", [{"forebay": 90, "tailwater": 200}], "forebay", "swapped"),
+    ],
+)
+def test_it_doubts_what_the_controller_would(text, seconds, name, words):
+    failures = listened(text, *seconds)
+    assert list(failures) == [name]
+    assert words in failures[name]
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds"),
+    [
+        ("", [unit(-0.4, state="stopped")]),
+        ("", [unit(0, state="starting")]),
+        ("", [unit(120), unit(-120), unit(120)]),
+        ("", [unit(120, heartbeat=beat // 3) for beat in range(6)]),
+        ("[meter]", [{"meter": 118, "forebay": 200, "tailwater": 90}]),
+    ],
+)
+def test_and_not_what_is_ordinary(text, seconds):
+    assert listened(text, *seconds) == {}
+
+
 @pytest.fixture
 def live(cli, monkeypatch):
     def run(path, environ, *flags):
@@ -122,6 +178,20 @@ def test_a_broker_that_is_not_there_is_a_clear_error(live, geheyan_path):
     result = live(geheyan_path, {"DISPATCHER_MQTT__PORT": str(free_port())}, "--json")
     assert (result.status, result.out) == (2, "")
     assert "cannot reach the broker at 127.0.0.1" in result.err
+
+
+def test_a_reversed_sign_fails_on_the_clusters_second_node(live, broker, geheyan_path):
+    nodes = [f"127.0.0.1:{port}" for port in (free_port(), broker.port)]
+    units = {"u1": {"power_mw": -200, "state": "running"}, "u2": 250, "u3": 0, "u4": 0}
+    with Wire(broker, units=units):
+        result = wait_until(
+            lambda: (
+                "not usable: u1 power\n"
+                in (one := live(geheyan_path, {"DISPATCHER_MQTT__NODES": json.dumps(nodes)})).err
+                and one
+            )
+        )
+    assert (result.status, "DOUBTED" in result.out, "sign" in result.out) == (1, True, True)
 
 
 def test_so_is_a_refused_login(live, geheyan_path, tmp_path):

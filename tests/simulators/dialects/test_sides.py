@@ -69,7 +69,7 @@ def test_readings_loads_and_commands_arrive_unchanged(text):
 @pytest.mark.parametrize("table", ["[tags]", SPARKPLUG + 'node = "n"'])
 def test_the_plant_serves_a_meter_levels_and_heartbeats_where_they_are_mapped(table):
     tags = "".join(f"\n{name} = {{}}" for name in ("meter", "forebay", "tailwater", "heartbeat"))
-    bench = Bench(f"[meter]\nstation_service_mw = 0.5\n{table}{tags}")
+    bench = Bench(f"[meter]\n{table}{tags}")
     side, beats = make_plant_side(bench.plant_file), set()
     side.begin(WALL_S)
     for state in SNAPSHOT, SNAPSHOT._replace(wall_s=WALL_S + 1):
@@ -77,7 +77,11 @@ def test_the_plant_serves_a_meter_levels_and_heartbeats_where_they_are_mapped(ta
             bench.send(message.topic, message.payload)
         beats.add(bench.readings["a"].heartbeat)
     found = {name: sample.value for name, sample in bench.samples.items()}
-    assert (found["meter"], found["forebay"] - found["tailwater"], len(beats)) == (120, 99, 2)
+    assert (found["meter"], found["forebay"] - found["tailwater"], len(beats)) == (
+        pytest.approx(120, abs=0.2),
+        99,
+        2,
+    )
 
 
 def test_an_edge_node_reports_by_exception():
