@@ -65,7 +65,7 @@ class Doubts:
             return doubt
         running = reading.state is UnitState.RUNNING and not reading.manual
         if running and reading.power_mw <= spec.noise_mw < lowest_mw / 2:
-            return "it reads 0 MW while running; check its power signal and its scale, and its state codes"
+            return "it reads 0 MW while running; check its power signal, its scale and its state"
         return None
 
     def _meter(self) -> str | None:

@@ -27,7 +27,7 @@ class MqttSection(Section):
     nodes: list[str] | None = Field(
         None,
         min_length=1,
-        description='In place of `host`: the nodes of one cluster, as `["a", "b:1884"]`.',
+        description='The nodes of one cluster, which replace `host`: `["a", "b:1884"]`.',
     )
     version: Literal["5", "3.1.1"] | None = Field(
         None, description="Of MQTT. Default: 5 if the broker has it."
@@ -94,8 +94,6 @@ class MqttSection(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.nodes and "host" in self.model_fields_set:
-            raise ValueError("host and nodes are both set; keep one")
         if self.password is not None and self.password_file:
             raise ValueError("password and password_file are both set; keep one")
         if (self.password is not None or self.password_file) and not self.username:

@@ -53,7 +53,6 @@ def test_settings_do_not_show_the_password(geheyan_path):
         ({"host": "broker:1883"}, "only the name or address"),
         ({"nodes": '["a:s3cret@b"]'}, "host:port"),
         ({"nodes": '["a:70000"]'}, "host:port"),
-        ({"nodes": '["a"]', "host": "b"}, "keep one"),
         ({"version": "4"}, "3.1.1"),
         ({"prefix": "hydro/#"}, "without \\+ or #"),
     ],

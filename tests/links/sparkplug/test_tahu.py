@@ -84,25 +84,25 @@ def test_uint32_templates_compression_and_another_hosts_rebirth(plant, born_kw, 
         definition = metric("UnitType", "Template", {"isDefinition": True, "metrics": []})
         peer.tell("declare", "", [definition, metric("load_mw", "Double", load_mw)], birth)
 
-    declare_load(200)
+    declare_load(300)
     setpoint = metric("setpoint_mw", "UInt32", born_kw)
-    peer.tell("declare", "a", [metric("power_mw", "Float", 120), setpoint], birth)
+    peer.tell("declare", "a", [metric("power_mw", "Float", 200), setpoint], birth)
     governor = instance("Governor", setpoint | {"name": "Set"})
-    unit = instance("Unit", generator(80), governor, metric("Run", "Boolean", True), alias=5)
+    unit = instance("Unit", generator(100), governor, metric("Run", "Boolean", True), alias=5)
     peer.tell("declare", "b", [unit], birth)
     peer.tell("connect")
-    wait_until(lambda: measured_mw() == [120, 80])
+    wait_until(lambda: measured_mw() == [200, 100])
     wire.wait("status", ready=True)
 
-    peer.tell("data", "", [metric("load_mw", "Double", 200)], data)
-    targets_mw = wire.wait("decision", load_mw=200)["targets_mw"]
-    assert targets_mw == {"a": 120, "b": 80}
-    assert values(peer.wait("a")["metrics"]) == {"setpoint_mw": 120_000}
-    assert values(peer.wait("b")["metrics"]) == {"#5/Governor/Set": 80_000, "#5/Run": True}
+    peer.tell("data", "", [metric("load_mw", "Double", 300)], data)
+    targets_mw = wire.wait("decision", load_mw=300)["targets_mw"]
+    assert targets_mw == {"a": 200, "b": 100}
+    assert values(peer.wait("a")["metrics"]) == {"setpoint_mw": 200_000}
+    assert values(peer.wait("b")["metrics"]) == {"#5/Governor/Set": 100_000, "#5/Run": True}
 
-    peer.tell("data", "a", [metric("power_mw", "Float", 121)], data)
-    peer.tell("data", "b", [instance("Unit", generator(81), alias=5) | {"name": None}], data)
-    wait_until(lambda: measured_mw() == [121, 81])
+    peer.tell("data", "a", [metric("power_mw", "Float", 199)], data)
+    peer.tell("data", "b", [instance("Unit", generator(99), alias=5) | {"name": None}], data)
+    wait_until(lambda: measured_mw() == [199, 99])
 
     declare_load(0)
     peer.tell("mark", "declared")
