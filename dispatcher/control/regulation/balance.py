@@ -41,6 +41,8 @@ def balance(movers: Sequence[Mover], task: Task) -> tuple[list[float], float]:
         missed_mw = spread(outputs_mw, paths_mw, missed_mw)
     if abs(missed_mw) > EPSILON_MW and (task.following or not exact):
         weights = [_weight(m, mw, missed_mw) for m, mw in zip(movers, goals_mw, strict=True)]
+        if resting and not task.following:
+            weights = _one_of(movers, weights, missed_mw)
         missed_mw = _share(outputs_mw, spans_mw, weights, missed_mw)
     elif abs(missed_mw) > EPSILON_MW and switching:
         missed_mw = spread(outputs_mw, spans_mw, missed_mw)
@@ -119,6 +121,18 @@ def _weight(mover: Mover, goal_mw: float, missed_mw: float) -> float:
     return mover.rated_mw * mover.lever.share**POWER * favour
 
 
+def _one_of(movers: Sequence[Mover], weights: list[float], missed_mw: float) -> list[float]:
+    """A last small miss is left to one unit, best one that is through its deadband that way.
+
+    No deadband is known exactly, and with every gate reversing the errors would add up.
+    """
+    if abs(missed_mw) > max([mover.lever.deadband_mw for mover in movers]):
+        return weights
+    leaning = [(m.power_mw - m.lever.gate_mw) * missed_mw > 0 for m in movers]
+    best = max(range(len(movers)), key=lambda i: weights[i] * (4 if leaning[i] else 1))
+    return [weight if i == best else 1e-12 * weight for i, weight in enumerate(weights)]
+
+
 def _share(
     values_mw: list[float],
     bounds_mw: Sequence[Interval],
@@ -128,9 +142,10 @@ def _share(
     """Share an amount by weight; what one cannot take goes to the rest. Returns what is left."""
     end = 1 if amount_mw > 0 else 0
     rooms_mw = [bound[end] - mw for bound, mw in zip(bounds_mw, values_mw, strict=True)]
-    weight = sum(weights)
-    for index in sorted(range(len(weights)), key=lambda i: abs(rooms_mw[i]) / weights[i]):
+    order = sorted(range(len(weights)), key=lambda i: abs(rooms_mw[i]) / weights[i])
+    for place, index in enumerate(order):
+        weight = sum([weights[later] for later in order[place:]])
         part_mw = min(amount_mw * weights[index] / weight, rooms_mw[index], key=abs)
         values_mw[index] += part_mw
-        amount_mw, weight = amount_mw - part_mw, weight - weights[index]
+        amount_mw -= part_mw
     return amount_mw

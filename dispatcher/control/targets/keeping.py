@@ -15,6 +15,7 @@ from dispatcher.control.targets.policies.reasons import describe_switches, descr
 from dispatcher.control.targets.policies.splitter import Splitter
 from dispatcher.control.targets.split import Plan
 from dispatcher.control.targets.stream import Stream
+from dispatcher.optimize.grid import twins
 from dispatcher.optimize.table import Table
 from dispatcher.plant.model import Plant
 from dispatcher.plant.sections.policy import PolicySection
@@ -26,6 +27,11 @@ MARGIN = 0.25  # of the stream's range, that new bands must hold on either side 
 @lru_cache(maxsize=2)
 def _splitter(table: Table) -> Splitter:
     return Splitter(table, ALLOWANCE_PERCENT)
+
+
+@lru_cache(maxsize=2)
+def _twins(table: Table) -> list[list[int]]:
+    return twins(table.plant)
 
 
 def pattern_of(plant: Plant, outputs_mw: Sequence[float]) -> Pattern:
@@ -76,6 +82,7 @@ def kept_plan(
     low, high = splitter.bands.limits(pattern)
     served = int(min(max(total, low.sum()), high.sum()))
     split = splitter.split(pattern, served, near_mw)
+    split = split._replace(targets_mw=_dealt(table, pattern, split.targets_mw, request.current_mw))
     reason = "The load keeps changing, so the units stay in their bands."
     if pattern != before and (switches := describe_switches(plant, near_mw, split.targets_mw)):
         reason = f"The load keeps changing, and has left the units' bands: {switches}."
@@ -83,6 +90,18 @@ def kept_plan(
         reason += describe_total(request, total * step_mw, total * step_mw, step_mw)
     least_m3s = min(table.least_m3s(served), split.discharge_m3s)
     return Plan(plant, Verdict(split.targets_mw, split.discharge_m3s, least_m3s, reason), kept=True)
+
+
+def _dealt(
+    table: Table, pattern: Pattern, targets_mw: Sequence[float], current_mw: Sequence[float]
+) -> tuple[float, ...]:
+    """Twins in one band get their targets in the order of their outputs, so that none swap."""
+    dealt_mw = list(targets_mw)
+    for group in _twins(table):
+        places = sorted(group, key=lambda unit: (pattern[unit], current_mw[unit]))
+        for unit, target_mw in zip(places, sorted([targets_mw[i] for i in group]), strict=True):
+            dealt_mw[unit] = target_mw
+    return tuple(dealt_mw)
 
 
 def _neighbours(pattern: Pattern, allowed: Sequence[Sequence[int]]) -> Iterator[Pattern]:

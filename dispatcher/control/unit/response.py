@@ -101,6 +101,8 @@ def followed(
         traits = Traits(quick > PRESUMED_QUICK, *figures)
     error_mw, slip_mw, scatter_mw = motion.error_mw, motion.slip_mw, motion.scatter_mw
     moving = _moving(spec, traits, command_mw, now_mw, motion.now_mw)
+    if news and not gap_s:
+        error_mw = power_mw - offset_mw - now_mw
     if gap_s > 0:
         new_error_mw = power_mw - offset_mw - expected_mw
         scatter_mw += 0.1 * (min(abs(new_error_mw - error_mw), WILD_SHARE * rated_mw) - scatter_mw)
@@ -108,7 +110,9 @@ def followed(
         slip_mw += (moving * error_mw - slip_mw) * -math.expm1(-gap_s / 3)
         if abs(error_mw) < WILD_SHARE * rated_mw:
             pull_mw = _within(error_mw, PULL_SHARE * rated_mw) * (1 - moving)
-            offset_mw += pull_mw * -math.expm1(-gap_s / max(OFFSET_S, 20 * spec.control.cycle_s))
+            gain = -math.expm1(-gap_s / max(OFFSET_S, 20 * spec.control.cycle_s))
+            # Rare readings carry as much noise as frequent ones.
+            offset_mw += pull_mw * min(gain, 0.1 + abs(error_mw) / (PULL_SHARE * rated_mw))
             offset_mw = _within(offset_mw, MAX_OFFSET_SHARE * rated_mw)
     elif now_s - read_s > 5 * pace:
         slip_mw *= 0.8
