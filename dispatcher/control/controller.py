@@ -7,7 +7,7 @@ from dispatcher.control.inputs import Inputs, Mode, Order, Refusal, Reset, Setpo
 from dispatcher.control.outputs import Alarm, AlarmKind, Outputs, View
 from dispatcher.control.request import standing
 from dispatcher.control.state import State
-from dispatcher.control.step import failed, step
+from dispatcher.control.step import facts_of, failed, step, with_water
 from dispatcher.control.targets.policies.base import Planners
 from dispatcher.control.unit.observe import reset
 from dispatcher.control.unit.spec import Spec
@@ -47,9 +47,10 @@ class Controller:
             units = (reset(u, now_s) if u.spec.id == order.unit_id else u for u in fleet.units)
             self.state = state._replace(fleet=fleet._replace(units=tuple(units)))
         else:
-            wall_s = now_s + state.wall_s - state.now_s
-            measured_mw = fleet.output_mw if fleet.known else None
-            facts = standing.Facts(now_s, wall_s, measured_mw, state.status.state is Mode.AUTO)
+            if isinstance(order, Setpoint) and order.discharge_m3s is not None:
+                state = with_water(self._file, self._planners, state)
+            facts = facts_of(state, state.status.state is Mode.AUTO)
+            facts = facts._replace(now_s=now_s, wall_s=now_s + state.wall_s - state.now_s)
             asked, refusal = standing.obey(self._file, state.standing, order, facts)
             self.state = state._replace(standing=asked)
         return refusal
@@ -83,7 +84,7 @@ class Controller:
         return outputs
 
     def view(self) -> View:
-        return reporting.view(self.state)
+        return reporting.view(self._file, self.state)
 
     def explain(self) -> dict[str, Any]:
         """The inputs behind the last decision, as JSON. Call it before the next step."""
@@ -109,10 +110,12 @@ class Controller:
             for index, unit in enumerate(state.fleet.units)
         )
         level_m = plant_file.nominal_head_m if head_m is None else plant_file.head_level_m(head_m)
-        self._file = plant_file
+        self._file, fresh = plant_file, State.fresh(plant_file)
         self.state = state._replace(
+            flow=fresh.flow,
+            water=None,
             standing=standing.restored(plant_file, state.standing, True),
             fleet=state.fleet._replace(units=units),
             targets=state.targets._replace(whole=None, basis=None, capability_mw=None),
-            meter=state.meter if plant_file.settings.meter else State.fresh(plant_file).meter,
+            meter=state.meter if plant_file.settings.meter else fresh.meter,
         ).at_head(plant_file, state.head._replace(level_m=level_m))

@@ -1,16 +1,22 @@
-"""Puts the controller's state into figures for people and for the grid operator."""
+"""Puts the controller's state into figures for people."""
 
+import math
+from collections.abc import Iterator
 from typing import Any
 
-from dispatcher.control.bands import nearest_band
-from dispatcher.control.outputs import Decision, Feedback, Role, UnitView, View
+from dispatcher.control.feedback import feedback
+from dispatcher.control.flow import binding
+from dispatcher.control.inputs import LoadSource, Mode
+from dispatcher.control.outputs import Decision, Role, UnitView, View
+from dispatcher.control.request.ramp import LEAD_S
+from dispatcher.control.request.river import Limits
 from dispatcher.control.state import State
 from dispatcher.control.status import FAULTS
 from dispatcher.control.targets.situation import Lock
 from dispatcher.control.targets.split import Plan
 from dispatcher.control.unit.belief import Trust
-from dispatcher.control.unit.machine import Phase
 from dispatcher.control.unit.record import Record
+from dispatcher.plant.file import PlantFile
 
 
 def decision(state: State, plan: Plan) -> Decision:
@@ -40,6 +46,8 @@ def decision(state: State, plan: Plan) -> Decision:
         notes.append(f"{name} {why} and is counted at {entry.fixed_mw:g} MW.")
     if plan.extra_mw:
         notes.append(f"{plan.extra_mw:g} MW more is planned for station service.")
+    if state.mode is not Mode.HOLD:
+        notes.extend(_request_notes(state, plan, plan.verdict.discharge_m3s + fixed_m3s))
     move, load_mw = plant.move(from_mw, targets_mw), state.demand.load_mw
     return Decision(
         request_id=state.demand.request_id,
@@ -56,36 +64,39 @@ def decision(state: State, plan: Plan) -> Decision:
     )
 
 
+def _request_notes(state: State, plan: Plan, discharge_m3s: float) -> Iterator[str]:
+    """What the schedule and the river have had to do with a plan."""
+    demand, flow = state.demand, state.flow
+    assert demand is not None
+    if demand.discharge_m3s is not None:
+        yield f"{demand.load_mw:g} MW is the most that {demand.discharge_m3s:g} m³/s gives."
+    elif demand.source is LoadSource.SCHEDULE:
+        yield "The load is the schedule's."
+    if state.foresight.floors_mw:
+        floors_mw = zip(plan.plant.unit_ids, state.foresight.floors_mw, strict=True)
+        names = ", ".join(name for name, floor_mw in floors_mw if floor_mw is not None)
+        rise_mw = max(rise.to_mw for rise in state.foresight.rises)
+        yield f"The scheduled rise to {rise_mw:g} MW needs {names} running in time."
+    if flow is None:
+        return
+    if limit := binding(flow, plan, demand.discharge_m3s):
+        yield f"{limit}, and that outranks the load."
+    change_m3s = discharge_m3s - sum(flow.units_m3s)
+    rate = flow.limits.rise_m3s_per_s if change_m3s > 0 else flow.limits.fall_m3s_per_s
+    if abs(change_m3s) / rate > LEAD_S:
+        yield (
+            f"The river's discharge may {'rise' if change_m3s > 0 else 'fall'} by "
+            f"{rate * 3600:g} m³/s an hour, so this takes {abs(change_m3s) / rate / 60:.0f} min."
+        )
+
+
 def _mid_crossing(unit: Record) -> bool:
     """Whether it has a crossing that the decision counts, but that the policy takes as made."""
     exit_mw, side = unit.drive.exit_mw if unit.drive else None, unit.limits.unit.side
     return exit_mw is not None and side(exit_mw) != side(unit.output_mw)
 
 
-def feedback(state: State) -> Feedback | None:
-    if not state.fleet.known:
-        return None
-    low_mw = high_mw = ramp_mw_per_s = 0.0
-    for unit, entry in zip(state.fleet.units, state.targets.situation, strict=True):
-        if entry.fixed_mw is not None:
-            low_mw, high_mw = low_mw + entry.fixed_mw, high_mw + entry.fixed_mw
-        elif unit.life.phase is Phase.RUNNING:
-            drive, learnt = unit.drive, unit.learnt
-            near_mw = unit.output_mw if drive is None else drive.exit_mw or drive.power_mw
-            band = nearest_band(unit.limits.bands_mw, near_mw)
-            low_mw += band[0]
-            high_mw += max(min(band[1], learnt.ceiling_mw or band[1]), band[0])
-            ramp_mw_per_s += unit.spec.ramp_mw_per_s * learnt.ramp_share
-    demand = state.demand
-    return Feedback(
-        (round(low_mw, 6), round(high_mw, 6)),
-        round(ramp_mw_per_s, 6),
-        demand and demand.load_mw,
-        demand.source if demand else state.standing.source,
-    )
-
-
-def view(state: State) -> View:
+def view(file: PlantFile, state: State) -> View:
     units, demand, total_mw = state.fleet.units, state.demand, state.fleet.output_mw
     targets_mw = state.targets.targets_mw or (None,) * len(units)
     discharge_m3s, optimal_m3s = _water_m3s(state)
@@ -96,7 +107,9 @@ def view(state: State) -> View:
         error_mw = given_mw - demand.now_mw
     if any(unit.motion for unit in units):
         trim_mw = state.meter.service_mw - sum(u.learnt.offset_mw for u in units if u.motion)
-    timetable = state.standing.timetable
+    timetable, flow, plan = state.standing.timetable, state.flow, state.targets.plan
+    limits = flow.limits if flow else Limits()
+    bound = flow and plan and demand and binding(flow, plan, demand.discharge_m3s)
     return View(
         at_s=state.now_s,
         status=state.status,
@@ -110,10 +123,13 @@ def view(state: State) -> View:
         tracking_error_mw=error_mw,
         trim_mw=trim_mw,
         meter_mw=state.meter.meter_mw,
-        feedback=feedback(state),
+        feedback=feedback(file, state),
         requested_m3s=demand and demand.discharge_m3s,
         scheduled_mw=timetable.load_mw(state.wall_s),
         schedule_left_s=timetable.left_s(state.wall_s),
+        river_min_m3s=limits.min_m3s or None,
+        river_max_m3s=None if limits.max_m3s == math.inf else limits.max_m3s,
+        river_binds=bool(bound or (flow and flow.holding)),
     )
 
 

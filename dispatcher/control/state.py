@@ -3,12 +3,15 @@
 from typing import NamedTuple, Self
 
 from dispatcher.control.fleet import Fleet
+from dispatcher.control.flow import Flow
 from dispatcher.control.guard import Passed
 from dispatcher.control.inputs import Mode
 from dispatcher.control.outputs import Alarm, Status
 from dispatcher.control.request.standing import Demand, Standing
 from dispatcher.control.signals import Frequency, Head, Meter
+from dispatcher.control.targets.foresight import Foresight
 from dispatcher.control.targets.review import Targets
+from dispatcher.control.targets.water import Water
 from dispatcher.control.unit.gauges import Stall
 from dispatcher.control.unit.record import Record
 from dispatcher.control.unit.spec import Limits, Spec
@@ -28,6 +31,9 @@ class State(NamedTuple):
     plant: Plant  # at the head in use
     passed: tuple[Passed, ...]  # the guard's memory
     status: Status
+    flow: Flow | None  # None without a `[river]` table
+    water: Water | None = None  # None while no discharge needs turning into a load
+    foresight: Foresight = Foresight()
     frequency: Frequency = Frequency()
     demand: Demand | None = None
     stall: Stall | None = None  # of the plant's total
@@ -51,7 +57,14 @@ class State(NamedTuple):
             plant,
             (Passed(),) * len(specs),
             Status(mode, "Starting."),
+            Flow.of(file, plant),
         )
+
+    @property
+    def service_mw(self) -> float:
+        """What the units must give beyond the load. A discharge is met at the units."""
+        load = self.standing.load
+        return 0.0 if load and load.discharge_m3s is not None else self.meter.service_mw
 
     def at_head(self, file: PlantFile, head: Head) -> Self:
         """With the limits and zones of that head's table."""

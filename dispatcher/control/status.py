@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from dispatcher.control.flow import binding, river_alarms
 from dispatcher.control.inputs import Mode, UnitState
 from dispatcher.control.instants import NEVER
 from dispatcher.control.outputs import Alarm, AlarmKind, Role, Status
@@ -39,6 +40,11 @@ def assessed(
     alarms.extend(filter(None, (state.head.alarm, state.frequency.alarm, state.meter.alarm)))
     stall = _stall(file, state)
     alarms.extend(_load_alarms(file, state, stall))
+    if state.flow is not None:
+        plan = None if state.targets.deferring else state.targets.plan
+        fixed_m3s = state.water.fixed_m3s if state.water else 0.0
+        patience_s = file.settings.control.follow_timeout_s
+        alarms.extend(river_alarms(state.flow, plan, fixed_m3s, state.now_s, patience_s))
     sentences = [alarm.text for alarm in alarms]
     if inhibit is None:
         sentences.append(_activity(state))
@@ -93,8 +99,10 @@ def _stall(file: PlantFile, state: State) -> Stall | None:
         return None
     if state.mode is not Mode.AUTO or demand.now_mw != demand.load_mw:
         return None
+    if state.flow is not None and state.flow.pacing:
+        return None
     miss_mw = max(MISS_SHARE * sum(file.rated_mw), sum(file.noise_mw))
-    goal_mw = sum(targets.targets_mw) - targets.plan.extra_mw + state.meter.service_mw
+    goal_mw = sum(targets.targets_mw) - targets.plan.extra_mw + state.service_mw
     total_mw = fleet.output_mw or 0.0
     if abs(total_mw - goal_mw) <= miss_mw or state.frequency.droop_share or state.frequency.event:
         return None
@@ -119,8 +127,13 @@ def _load_alarms(file: PlantFile, state: State, stall: Stall | None) -> list[Ala
     allowed_mw = settings.policy.load_tolerance_mw + settings.plant.step_mw
     if plan.kept or plan.ceilings_mw is not None:
         allowed_mw += SLACK_SHARE * sum(file.rated_mw)
-    if abs(state.demand.load_mw + plan.extra_mw - sum(targets.targets_mw)) > allowed_mw:
-        alarms.append(Alarm(AlarmKind.SHORTFALL, "The plant cannot hold the requested load."))
+    short_mw = state.demand.load_mw + plan.extra_mw - sum(targets.targets_mw)
+    river = state.flow and binding(state.flow, plan, state.demand.discharge_m3s)
+    if state.foresight.floors_mw and not river:
+        short_mw = max(short_mw, 0.0)  # a unit that is called early may give its minimum on top
+    if abs(short_mw) > allowed_mw:
+        text = f"{river}, so the" if river else "The"
+        alarms.append(Alarm(AlarmKind.SHORTFALL, f"{text} plant cannot hold the requested load."))
     elif stall is not None:
         slow_s = max(
             0.0 if u.learnt.traits.quick else u.learnt.traits.lag_s for u in state.fleet.units
@@ -149,6 +162,8 @@ def _activity(state: State) -> str:
         doing = "Advising only."
     elif starting:
         doing = f"Waiting for {', '.join(starting)} to start."
+    elif state.flow is not None and state.flow.pacing:
+        doing = "Dispatching, as fast as the river's limits allow."
     elif any(unit.role is Role.DISPATCHED for unit in units):
         doing = "Dispatching."
     else:

@@ -6,18 +6,25 @@ It does no IO and reads no clock, so the same calls always give the same answers
 from collections.abc import Sequence
 
 from dispatcher.control import reporting
+from dispatcher.control.feedback import capability_mw, feedback
 from dispatcher.control.fleet import fleet_after
+from dispatcher.control.flow import Flow, flow_after
 from dispatcher.control.guard import Scene, guarded
 from dispatcher.control.inputs import Inputs, Mode
 from dispatcher.control.outputs import Alarm, AlarmKind, Command, Outputs, Status
+from dispatcher.control.pacing import paced
 from dispatcher.control.regulation.driving import Cycle, clear_zone, drive_units, lead_out
 from dispatcher.control.regulation.takeover import command_of
 from dispatcher.control.request.standing import Facts, advance
 from dispatcher.control.signals import frequency_after, head_after, meter_after
 from dispatcher.control.state import State
 from dispatcher.control.status import assessed
+from dispatcher.control.targets.foresight import foreseen
 from dispatcher.control.targets.policies.base import Planners
-from dispatcher.control.targets.review import Setting, Targets, on_hold, prepared, reviewed
+from dispatcher.control.targets.review import on_hold, prepared, reviewed
+from dispatcher.control.targets.setting import ANY_M3S, Setting
+from dispatcher.control.targets.split import Plan
+from dispatcher.control.targets.water import gauged
 from dispatcher.control.unit.record import Record
 from dispatcher.plant.file import PlantFile
 
@@ -32,41 +39,33 @@ def step(
 ) -> tuple[State, Outputs]:
     """`raised`: alarms whose cause lies outside the controller."""
     state, elapsed_s = _observe(file, state, inputs, now_s)
+    state = _take_stock(file, planners, state)
     fleet, mode = state.fleet, state.mode
     free = inputs.inhibit is None and fleet.known
+    ready, commanding = fleet.known and state.targets.whole is not None, free and mode is Mode.AUTO
 
     # Which load stands.
-    measured_mw = fleet.output_mw if fleet.known else None
-    facts = Facts(now_s, state.wall_s, measured_mw, free and mode is Mode.AUTO)
-    standing, demand, alarms = advance(file, state.standing, facts)
+    standing, demand, alarms = advance(file, state.standing, facts_of(state, commanding))
+    if standing is not state.standing or demand != state.demand:
+        state = state._replace(standing=standing, demand=demand)
 
     # Which bands, and which split.
-    setting = Setting(file, planners, state.plant, fleet.units, state.meter.service_mw, now_s)
-    targets, news = prepared(state.targets, setting), None
-    ready = fleet.known and targets.whole is not None
-    if not (free and ready) or demand is None:
-        targets = targets.suspended()
-    elif mode is Mode.HOLD:
-        targets, news = on_hold(targets, setting, demand)
-    else:
-        targets, news = reviewed(targets, setting, demand, commanding=mode is Mode.AUTO)
-    state = state._replace(standing=standing, demand=demand, targets=targets)
+    state, news = _plan(file, planners, state, free and ready)
     decision = reporting.decision(state, news) if news else None
 
     # This cycle's commands, and the guard's word on them.
-    units, commands = _sent(_regulate(file, state, free, elapsed_s), mode, now_s)
+    driven, flow = _regulate(file, state, free, elapsed_s)
+    units, commands = _sent(driven, mode, now_s)
     scene = Scene(mode, inputs.inhibit is not None, inputs.readings, state.plant.units, now_s)
     passed, veto = guarded(file, state.passed, commands, scene)
     if veto is not None:
         return failed(state, Alarm(AlarmKind.GUARD, f"The guard vetoed a command: {veto}."), raised)
-    state = state._replace(fleet=fleet._replace(units=units), passed=passed)
+    state = state._replace(fleet=fleet._replace(units=units), passed=passed, flow=flow)
 
     state = assessed(file, state, (*raised, *alarms), inputs.inhibit, ready)
-    unannounced = targets.plan is not None and targets.deferring
-    feedback = reporting.feedback(state)
-    outputs = Outputs(
-        commands, decision, state.status, targets.capability_mw, unannounced, feedback
-    )
+    unannounced = state.targets.plan is not None and state.targets.deferring
+    told = capability_mw(state), unannounced, feedback(file, state)
+    outputs = Outputs(commands, decision, state.status, *told)
     return state, outputs
 
 
@@ -76,7 +75,24 @@ def failed(state: State, alarm: Alarm, raised: Sequence[Alarm]) -> tuple[State, 
     state = state._replace(
         mode=Mode.HOLD, failure=alarm, status=status, fleet=state.fleet.released()
     )
-    return state, Outputs((), None, status, state.targets.capability_mw)
+    return state, Outputs((), None, status, capability_mw(state))
+
+
+def facts_of(state: State, commanding: bool) -> Facts:
+    total_mw = state.fleet.output_mw if state.fleet.known else None
+    measured_mw = total_mw and total_mw - state.service_mw
+    power_mw = None if state.water is None else state.water.power_mw
+    return Facts(state.now_s, state.wall_s, measured_mw, commanding, power_mw)
+
+
+def with_water(file: PlantFile, planners: Planners, state: State) -> State:
+    """Ready to turn discharges into loads, once there is a table."""
+    if state.targets.whole is None:
+        return state
+    limits_m3s = ANY_M3S if state.flow is None else state.flow.limits[:2]
+    setting, table = _setting(file, planners, state), state.targets.whole.table
+    water = gauged(state.water, setting, state.targets.situation, table, limits_m3s)
+    return state if water is state.water else state._replace(water=water)
 
 
 def _observe(file: PlantFile, state: State, inputs: Inputs, now_s: float) -> tuple[State, float]:
@@ -114,33 +130,67 @@ def _observe(file: PlantFile, state: State, inputs: Inputs, now_s: float) -> tup
     return state, min(elapsed_s, 2 * control.cycle_s)
 
 
-def _regulate(file: PlantFile, state: State, free: bool, elapsed_s: float) -> list[Record]:
-    units, targets, demand = state.fleet.units, state.targets, state.demand
-    cycle = Cycle(state.now_s, elapsed_s)
+def _take_stock(file: PlantFile, planners: Planners, state: State) -> State:
+    """What may be done with each unit, and what the river allows."""
+    targets = prepared(state.targets, _setting(file, planners, state))
+    if targets is not state.targets:
+        state = state._replace(targets=targets)
+    if state.flow is not None:
+        units = state.fleet.units if state.fleet.known else None
+        flow = flow_after(state.flow, state.plant, units, state.now_s, state.wall_s)
+        state = state._replace(flow=flow)
+    load = state.standing.live.load
+    if state.flow or state.water or (load and load.discharge_m3s is not None):
+        return with_water(file, planners, state)
+    return state
+
+
+def _setting(file: PlantFile, planners: Planners, state: State) -> Setting:
+    return Setting(file, planners, state.plant, state.fleet.units, state.service_mw, state.now_s)
+
+
+def _plan(
+    file: PlantFile, planners: Planners, state: State, able: bool
+) -> tuple[State, Plan | None]:
+    """The targets for this step, and the plan if it is to be announced."""
+    demand, targets, flow, water = state.demand, state.targets, state.flow, state.water
+    setting, sight = _setting(file, planners, state), state.foresight
+    if not able or demand is None:
+        return state._replace(targets=targets.suspended()), None
+    if state.mode is Mode.HOLD:
+        targets, news = on_hold(targets, setting, demand)
+        return state._replace(targets=targets), news
+    if water is not None and demand.discharge_m3s is not None:
+        setting = setting._replace(asked_m3s=demand.discharge_m3s - water.fixed_m3s)
+    if water is not None and flow is not None:
+        wanted_m3s = water.discharge_m3s(demand.load_mw)
+        low_m3s, high_m3s = flow.licence.window_m3s(state.wall_s, flow.lead_s, wanted_m3s)
+        flow = flow._replace(window_m3s=(low_m3s, high_m3s))
+        window_m3s = low_m3s - water.fixed_m3s, high_m3s - water.fixed_m3s
+        setting = setting._replace(window_m3s=window_m3s)
+    if state.standing.timetable.times_s:
+        sight = foreseen(sight, state.standing.timetable, targets, setting, demand, state.wall_s)
+        setting = setting._replace(schedule=sight.schedule, floors_mw=sight.floors_mw)
+    targets, news = reviewed(targets, setting, demand, commanding=state.mode is Mode.AUTO)
+    if targets is state.targets and flow is state.flow and sight is state.foresight:
+        return state, news
+    return state._replace(targets=targets, flow=flow, foresight=sight), news
+
+
+def _regulate(
+    file: PlantFile, state: State, free: bool, elapsed_s: float
+) -> tuple[list[Record], Flow | None]:
+    units, plan, cycle = state.fleet.units, state.targets.plan, Cycle(state.now_s, elapsed_s)
     if not free or state.mode is Mode.ADVISORY:
-        return [unit.released() for unit in units]
-    if state.mode is Mode.HOLD or demand is None:
-        return [lead_out(unit, cycle) for unit in units]
-    if targets.plan is None or targets.targets_mw is None:
-        return [clear_zone(unit, cycle) for unit in units]
-    return drive_units(units, targets.plan, _cycle(file, state, targets, cycle))
-
-
-def _cycle(file: PlantFile, state: State, targets: Targets, cycle: Cycle) -> Cycle:
-    assert state.demand and targets.plan and targets.targets_mw
-    load_mw, now_mw, planned_mw = state.demand.load_mw, state.demand.now_mw, sum(targets.targets_mw)
-    extra_mw = targets.plan.extra_mw
-    # The plant ramp holds the total back, but never leads it past the targets.
-    behind_mw = planned_mw - extra_mw - now_mw
-    return Cycle(
-        *cycle[:2],
-        state.frequency.event,
-        state.frequency.droop_share,
-        load_mw + extra_mw - planned_mw,
-        behind_mw if behind_mw * (load_mw - now_mw) > 0 else 0.0,
-        state.meter.service_mw - extra_mw if load_mw > 0 else 0.0,
-        targets.stream.lively(file.settings.control.settle_s, state.now_s),
-    )
+        driven = [unit.released() for unit in units]
+    elif state.mode is Mode.HOLD or state.demand is None:
+        driven = [lead_out(unit, cycle) for unit in units]
+    elif plan is None:
+        driven = [clear_zone(unit, cycle) for unit in units]
+    else:
+        flow, cycle = paced(file, state, elapsed_s)
+        return drive_units(units, plan, cycle), flow
+    return driven, state.flow and state.flow.released()
 
 
 def _sent(

@@ -27,18 +27,22 @@ class Cycle(NamedTuple):
     behind_mw: float = 0.0  # how far the plant ramp still is from the targets
     trim_mw: float = 0.0  # what the meter needs beyond the targets
     following: bool = False
+    paced: bool = False  # the total is on a slow ramp, which no unit may jump ahead of
+    waiting: tuple[int, ...] = ()  # the units whose start that ramp does not need yet
 
 
 def drive_units(old: Sequence[Record], plan: Plan, cycle: Cycle) -> list[Record]:
     """Advance every commanded unit by one step."""
     units, ramped = list(old), []
-    total_mw, fading_mw, switching = cycle.trim_mw - cycle.behind_mw, 0.0, False
+    total_mw, fading_mw, switching = cycle.trim_mw - cycle.behind_mw, 0.0, cycle.paced
     for index, unit in enumerate(old):
         if unit.role is not Role.DISPATCHED:
             units[index] = _parked(unit, cycle)
             continue
         target_mw, runs = plan.verdict.targets_mw[index], plan.runs(index)
         total_mw += target_mw
+        if index in cycle.waiting:
+            target_mw, runs = 0.0, False
         if unit.belief.trust is not Trust.BELIEVED:
             units[index] = unit = _held(unit, cycle)
             suspect = unit.belief.trust is Trust.SUSPECT

@@ -27,7 +27,7 @@ TOO_OLD = "The setpoint is too old to move the plant. Send it again."
 
 
 class Load(NamedTuple):
-    load_mw: float  # of a discharge, an estimate
+    load_mw: float  # of a discharge, an estimate until a table gives its worth
     request_id: str | None = None
     discharge_m3s: float | None = None
     scheduled: bool = False
@@ -50,16 +50,16 @@ class Live(NamedTuple):
 
 
 def offered(
-    file: PlantFile, live: Live, setpoint: Setpoint, load: Load, from_mw: list[float], now_s: float
+    file: PlantFile, live: Live, setpoint: Setpoint, load: Load, step_mw: float | None, now_s: float
 ) -> tuple[Live, Refusal | None]:
-    """Judge a setpoint. Its step counts from the nearest of `from_mw`; with none, that waits."""
+    """Judge a setpoint. A step that is not known yet is judged later, by `checked`."""
     if setpoint.retained:
         return live, refusal(setpoint, (Cause.RETAINED, "it is retained, so its age is unknown"))
     objection = judge_load(file, load.load_mw) or judge_stamp(file, setpoint, live.stamps)
-    if objection is None and from_mw:
-        objection = judge_step(file, min(abs(load.load_mw - mw) for mw in from_mw))
+    if objection is None and step_mw is not None:
+        objection = judge_step(file, step_mw)
     if objection is None:
-        unchecked = not from_mw and file.settings.setpoint.max_step_mw is not None
+        unchecked = step_mw is None and file.settings.setpoint.max_step_mw is not None
         return Live(load, unchecked, now_s, live.stamps.accepted(setpoint)), None
     if setpoint.repeat and load == live.load:
         return live, None  # nothing is asked that does not stand already
@@ -70,10 +70,10 @@ def offered(
     return live, refusal(setpoint, objection)
 
 
-def checked(file: PlantFile, live: Live, measured_mw: float) -> Live:
+def checked(file: PlantFile, live: Live, step_mw: float) -> Live:
     """Judge the step of a setpoint that came before the telemetry."""
     live = live._replace(unchecked=False)
-    if live.load is not None and judge_step(file, abs(live.load.load_mw - measured_mw)):
+    if judge_step(file, step_mw):
         return _refused(live._replace(load=None), Cause.STEP)
     return live
 

@@ -49,10 +49,13 @@ class Licence:
         self.limits(wall_s)
         return self._span_s[1]
 
-    def window_m3s(self, wall_s: float, lead_s: float = 0.0) -> Interval:
+    def window_m3s(
+        self, wall_s: float, lead_s: float = 0.0, wanted_m3s: float | None = None
+    ) -> Interval:
         """The discharges that keep the limits now, and can reach those to come in time.
 
-        `lead_s` is how long the plant takes to act.
+        `lead_s` is how long the plant takes to act. With `wanted_m3s` the window does not slide:
+        a limit to come counts in full from when that discharge would no longer reach it.
         """
         limits = self.limits(wall_s)
         low_m3s, high_m3s = limits.min_m3s, limits.max_m3s
@@ -64,8 +67,13 @@ class Licence:
                 fall_m3s += running.fall_m3s_per_s * (at_s - from_s)
                 if rise_m3s == fall_m3s == math.inf:
                     break
-            low_m3s = max(low_m3s, min(coming.min_m3s - rise_m3s, high_m3s))
-            high_m3s = min(high_m3s, max(coming.max_m3s + fall_m3s, low_m3s))
+            least_m3s, most_m3s = coming.min_m3s - rise_m3s, coming.max_m3s + fall_m3s
+            if wanted_m3s is not None:
+                flow_m3s = min(max(wanted_m3s, low_m3s), high_m3s)
+                least_m3s = coming.min_m3s if flow_m3s < least_m3s or not rise_m3s else 0.0
+                most_m3s = coming.max_m3s if flow_m3s > most_m3s or not fall_m3s else math.inf
+            low_m3s = max(low_m3s, min(least_m3s, high_m3s))
+            high_m3s = min(high_m3s, max(most_m3s, low_m3s))
             running, from_s = coming, max(at_s, from_s)
         return low_m3s, high_m3s
 

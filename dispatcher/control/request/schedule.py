@@ -28,10 +28,10 @@ class Timetable(NamedTuple):
         return max(self.times_s[-1] - wall_s, 0.0) if self.times_s else None
 
     def ahead(self, wall_s: float, horizon_s: float) -> list[tuple[float, float]]:
-        """The points after now and within the horizon, as (seconds from now, MW)."""
+        """The points after now and within the horizon."""
         first, last = (bisect_right(self.times_s, at_s) for at_s in (wall_s, wall_s + horizon_s))
         points = zip(self.times_s[first:last], self.loads_mw[first:last], strict=True)
-        return [(at_s - wall_s, load_mw) for at_s, load_mw in points if load_mw is not None]
+        return [(at_s, load_mw) for at_s, load_mw in points if load_mw is not None]
 
 
 def revised(

@@ -3,6 +3,7 @@
 Both return the very state that they were given when nothing has changed.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from dispatcher.control.inputs import LoadLost, LoadSource, Refusal, Schedule, Setpoint
@@ -10,6 +11,7 @@ from dispatcher.control.instants import NEVER, Instant
 from dispatcher.control.outputs import Alarm, AlarmKind
 from dispatcher.control.request.admission import Stamps, judge_load
 from dispatcher.control.request.live import TOO_OLD, Live, Load, checked, offered
+from dispatcher.control.request.ramp import Ramp, ramped
 from dispatcher.control.request.schedule import Timetable, revised
 from dispatcher.plant.file import PlantFile
 
@@ -17,13 +19,6 @@ NEAR_SHARE = 0.01  # of capacity: a load this near the plant's output does not m
 
 _NO_SCHEDULE = Alarm(AlarmKind.SCHEDULE, "The schedule has no load for now, so the load holds.")
 _FALLEN_BACK = Alarm(AlarmKind.SCHEDULE, "The schedule gives the load until a setpoint comes.")
-
-
-class Ramp(NamedTuple):
-    """Where and when the plant ramp set out for the load in force."""
-
-    from_mw: float
-    from_s: Instant
 
 
 class Standing(NamedTuple):
@@ -44,6 +39,7 @@ class Facts(NamedTuple):
     wall_s: float
     measured_mw: float | None  # None until every unit is known
     commanding: bool  # in auto, not inhibited, and with telemetry
+    power_mw: Callable[[float], float] | None = None  # what the plant can make of a discharge
 
 
 class Demand(NamedTuple):
@@ -91,8 +87,16 @@ def advance(
         load = Load(scheduled_mw, None, None, True)
     elif source is LoadSource.SETPOINT and live.load is not None and not live.unchecked:
         load = live.load
-    if load != standing.load:
-        standing = _take_up(file, standing, load, facts.now_s)
+    if load is not None and load.discharge_m3s is not None:
+        load = _worth(load, facts)
+    turned = load != standing.load
+    if turned:
+        standing = standing._replace(load=load, serial=standing.serial + 1)
+    ramp = None
+    if load is not None and facts.commanding and facts.measured_mw is not None:
+        ramp = ramped(file, standing.ramp, load.load_mw, turned, facts.measured_mw, facts.now_s)
+    if ramp is not standing.ramp:
+        standing = standing._replace(ramp=ramp)
 
     alarms = live.alarms if standing.source is LoadSource.SETPOINT else ()
     if source is LoadSource.SCHEDULE and scheduled_mw is None:
@@ -101,8 +105,7 @@ def advance(
         alarms += (_FALLEN_BACK,)
     if load is None:
         return standing, None, alarms
-    standing = _anchor(file, standing, facts)
-    now_mw = _ramped_mw(file, standing.ramp, load.load_mw, facts.now_s)
+    now_mw = load.load_mw if ramp is None else ramp.load_mw
     demand = Demand(
         load.load_mw, now_mw, load.request_id, standing.serial, source, load.discharge_m3s
     )
@@ -134,14 +137,15 @@ def _offer(
     if setpoint.discharge_m3s is not None:
         plant = file.plant()
         full_m3s = plant.discharge_m3s([unit.max_mw for unit in plant.units])
-        load_mw = setpoint.discharge_m3s * plant.capacity_mw / full_m3s
+        load_mw = setpoint.discharge_m3s * plant.capacity_mw / full_m3s if full_m3s else 0.0
         load = Load(load_mw, setpoint.request_id, setpoint.discharge_m3s)
-    from_mw = [
-        each.load_mw for each in (None if old.unchecked else old.load, standing.load) if each
-    ]
+    standing_loads = (None if old.unchecked else old.load, standing.load)
+    from_mw = [_worth(each, facts).load_mw for each in standing_loads if each is not None]
     if not from_mw and facts.measured_mw is not None:
         from_mw = [facts.measured_mw]
-    live, refusal = offered(file, old, setpoint, load, from_mw, facts.now_s)
+    asked_mw = load.load_mw if judge_load(file, load.load_mw) else _worth(load, facts).load_mw
+    step_mw = min((abs(asked_mw - mw) for mw in from_mw), default=None)
+    live, refusal = offered(file, old, setpoint, load, step_mw, facts.now_s)
     owed = refusal is None and not setpoint.repeat and standing.source is LoadSource.SETPOINT
     return standing._replace(live=live, serial=standing.serial + owed), refusal
 
@@ -149,8 +153,8 @@ def _offer(
 def _watch(file: PlantFile, standing: Standing, facts: Facts) -> Standing:
     """What time and telemetry tell of the live source."""
     live, timeout_s = standing.live, file.settings.setpoint.timeout_s
-    if live.unchecked and facts.measured_mw is not None:
-        live = checked(file, live, facts.measured_mw)
+    if live.unchecked and live.load is not None and facts.measured_mw is not None:
+        live = checked(file, live, abs(_worth(live.load, facts).load_mw - facts.measured_mw))
     if timeout_s is not None and live.lost is None:
         if standing.listening_s == NEVER:
             standing = standing._replace(listening_s=facts.now_s)
@@ -183,7 +187,7 @@ def _hand_over(
             load = None
         old = max(live.heard_s, followed_s) < oldest_s
         if following is LoadSource.SETPOINT and old and _far(file, live.load, facts):
-            load = None if load == live.load else load
+            load = load if load is not None and load.scheduled else None
             live = live._replace(load=None, trouble=TOO_OLD)
     return standing._replace(
         live=live, load=load, following=following, live_followed_s=followed_s, idle_s=idle_s
@@ -193,30 +197,12 @@ def _hand_over(
 def _far(file: PlantFile, load: Load | None, facts: Facts) -> bool:
     if load is None or facts.measured_mw is None:
         return load is not None
-    capacity_mw = sum(file.rated_mw)
-    return abs(min(load.load_mw, capacity_mw) - facts.measured_mw) > NEAR_SHARE * capacity_mw
+    capacity_mw, load_mw = sum(file.rated_mw), _worth(load, facts).load_mw
+    return abs(min(load_mw, capacity_mw) - facts.measured_mw) > NEAR_SHARE * capacity_mw
 
 
-def _take_up(file: PlantFile, standing: Standing, load: Load | None, now_s: float) -> Standing:
-    ramp = None
-    if standing.ramp is not None and standing.load is not None:
-        at_mw = _ramped_mw(file, standing.ramp, standing.load.load_mw, now_s)
-        ramp = Ramp(min(at_mw, sum(file.rated_mw)), now_s)
-    return standing._replace(load=load, serial=standing.serial + 1, ramp=ramp)
-
-
-def _anchor(file: PlantFile, standing: Standing, facts: Facts) -> Standing:
-    """The ramp sets out from the measured total whenever commands begin."""
-    if file.settings.setpoint.ramp_mw_per_s is None or not facts.commanding:
-        return standing if standing.ramp is None else standing._replace(ramp=None)
-    if standing.ramp is None and facts.measured_mw is not None:
-        return standing._replace(ramp=Ramp(max(facts.measured_mw, 0.0), facts.now_s))
-    return standing
-
-
-def _ramped_mw(file: PlantFile, ramp: Ramp | None, load_mw: float, now_s: float) -> float:
-    rate_mw_per_s = file.settings.setpoint.ramp_mw_per_s
-    if ramp is None or rate_mw_per_s is None:
-        return load_mw
-    reach_mw = rate_mw_per_s * max(now_s - ramp.from_s, 0.0)
-    return min(max(load_mw, ramp.from_mw - reach_mw), ramp.from_mw + reach_mw)
+def _worth(load: Load, facts: Facts) -> Load:
+    """A discharge at its present worth, which follows the head and the units at hand."""
+    if load.discharge_m3s is None or facts.power_mw is None:
+        return load
+    return load._replace(load_mw=facts.power_mw(load.discharge_m3s))

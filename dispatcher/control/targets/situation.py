@@ -3,6 +3,7 @@
 The controller plans again whenever this changes, so nothing in it may move with noise.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from enum import Enum, auto
 from typing import NamedTuple
@@ -63,6 +64,18 @@ def narrowed(plant: Plant, situation: Situation, *, locked: bool) -> Plant:
             unit = replace(unit, must_run=True)
         units.append(unit)
     return plant if tuple(units) == plant.units else replace(plant, units=tuple(units))
+
+
+def called(situation: Situation, floors_mw: Sequence[float | None]) -> Situation:
+    """With some units made to run, each at no less than its floor."""
+    if not floors_mw:
+        return situation
+    return tuple(
+        entry
+        if floor_mw is None
+        else Freedom(replace(entry.unit, min_mw=max(floor_mw, entry.unit.min_mw)), None, Lock.ON)
+        for entry, floor_mw in zip(situation, floors_mw, strict=True)
+    )
 
 
 def fixed_total_mw(situation: Situation) -> float:

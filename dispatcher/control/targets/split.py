@@ -4,13 +4,17 @@ Locks and reserve each need a table of their own, so they are imposed only when 
 breaks them. A free choice that keeps them is also the best that keeps them.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from dispatcher.control.bands import clamp, nearest_band, running_bands, spread
+from dispatcher.control.request.river import EPSILON_M3S, lawful_mw
 from dispatcher.control.targets.policies.base import Memory, Planners, Request, Verdict
 from dispatcher.control.targets.reserve import headroom_mw, with_reserve
 from dispatcher.control.targets.situation import Lock, Situation, narrowed
+from dispatcher.optimize.table import Table
+from dispatcher.plant.curves import Interval
 from dispatcher.plant.file import PlantFile
 from dispatcher.plant.model import EPSILON_MW, Plant
 
@@ -29,6 +33,7 @@ class Plan(NamedTuple):
     extra_mw: float = 0.0  # planned on top of the load, for station service
     ceilings_mw: tuple[float | None, ...] | None = None  # those that the plan had to respect
     kept: bool = False  # the bands stand from before, against the policy's choice
+    bound: int = 0  # the way that a limit on discharge has moved the total from the load
 
     def runs(self, index: int) -> bool:
         return self.verdict.targets_mw[index] > 0 or not self.plant.units[index].may_be_off
@@ -50,7 +55,8 @@ def planned(
         planner = planners(plant)
         if planner is None:
             return None
-        return Plan(plant, planner.decide(request, memory), review_s=planner.review_s)
+        served, bound = lawful(planner.table, request)
+        return Plan(plant, planner.decide(served, memory), review_s=planner.review_s, bound=bound)
 
     def reserved(plan: Plan) -> Plan | None:
         # A load of zero means all off.
@@ -62,6 +68,8 @@ def planned(
             return plan._replace(short_of_reserve=True)
         if (wider := ask(widened)) is None:
             return None
+        if wider.bound < 0 or (passes(plan, request) and not passes(wider, request)):
+            return plan._replace(short_of_reserve=True)  # the river cannot spare the water
         reason = f"{wider.verdict.reason} More units run to keep {reserve_mw:g} MW in reserve."
         verdict = wider.verdict._replace(reason=reason)
         return wider._replace(verdict=verdict, short_of_reserve=short_of(wider, reserve_mw))
@@ -79,6 +87,24 @@ def planned(
     if last is not None and _as_good(file, last, plan, request.current_mw):
         plan = plan._replace(verdict=plan.verdict._replace(targets_mw=last.verdict.targets_mw))
     return plan._replace(advice=advice) if advice else plan
+
+
+def lawful(table: Table, request: Request) -> tuple[Request, int]:
+    """The request for the nearest load within its limits on discharge, and the way it moved."""
+    window_m3s = request.min_discharge_m3s, request.max_discharge_m3s
+    if window_m3s[0] <= 0 and window_m3s[1] == math.inf:
+        return request, 0
+    total_mw, _ = lawful_mw(table, request.share_mw, window_m3s)
+    moved_mw = total_mw - table.nearest_mw(request.share_mw)
+    if not moved_mw:
+        return request, 0
+    return request._replace(load_mw=total_mw + request.fixed_mw), 1 if moved_mw > 0 else -1
+
+
+def passes(plan: Plan, request: Request) -> bool:
+    """Whether the plan's own split keeps the request's limits on discharge."""
+    low_m3s, high_m3s = request.min_discharge_m3s, request.max_discharge_m3s
+    return low_m3s - EPSILON_M3S <= plan.verdict.discharge_m3s <= high_m3s + EPSILON_M3S
 
 
 def _as_good(file: PlantFile, last: Plan, plan: Plan, current_mw: Sequence[float]) -> bool:
@@ -133,8 +159,27 @@ def _stopgap(plant: Plant, request: Request, last: Plan | None) -> Plan:
         runs = bands_mw and (near_mw > 0 or not unit.may_be_off)
         bounds_mw.append(nearest_band(bands_mw, near_mw) if runs else (0.0, 0.0))
         targets_mw.append(clamp(near_mw, bounds_mw[-1]))
-    spread(targets_mw, bounds_mw, request.share_mw - sum(targets_mw))
-    rounded_mw = tuple(clamp(round(mw, 6), b) for mw, b in zip(targets_mw, bounds_mw, strict=True))
-    discharge_m3s = plant.discharge_m3s(rounded_mw)
+    split_mw = _spread_to(targets_mw, bounds_mw, request.share_mw)
+    discharge_m3s, bound = plant.discharge_m3s(split_mw), 0
+    if not request.min_discharge_m3s <= discharge_m3s <= request.max_discharge_m3s:
+        bound = 1 if discharge_m3s < request.min_discharge_m3s else -1
+        limit_m3s = request.min_discharge_m3s if bound > 0 else request.max_discharge_m3s
+        bad_mw, good_mw = request.share_mw, plant.capacity_mw if bound > 0 else 0.0
+        while abs(good_mw - bad_mw) > plant.step_mw / 2:
+            middle_mw = (good_mw + bad_mw) / 2
+            trial_m3s = plant.discharge_m3s(_spread_to(targets_mw, bounds_mw, middle_mw))
+            kept = bound * (trial_m3s - limit_m3s) >= 0
+            bad_mw, good_mw = (bad_mw, middle_mw) if kept else (middle_mw, good_mw)
+        split_mw = _spread_to(targets_mw, bounds_mw, good_mw)
+        discharge_m3s = plant.discharge_m3s(split_mw)
     reason = "Provisional: units stay in their bands while the table for this case is built."
-    return Plan(plant, Verdict(rounded_mw, discharge_m3s, discharge_m3s, reason), provisional=True)
+    verdict = Verdict(split_mw, discharge_m3s, discharge_m3s, reason)
+    return Plan(plant, verdict, provisional=True, bound=bound)
+
+
+def _spread_to(
+    near_mw: Sequence[float], bounds_mw: Sequence[Interval], total_mw: float
+) -> tuple[float, ...]:
+    split_mw = list(near_mw)
+    spread(split_mw, bounds_mw, total_mw - sum(split_mw))
+    return tuple(clamp(round(mw, 6), band) for mw, band in zip(split_mw, bounds_mw, strict=True))

@@ -135,8 +135,8 @@ def test_the_plant_ramp_carries_on_through_a_change_of_source(desk_with):
     desk = desk_with(setpoint={"ramp_mw_per_s": 1})
     desk.ask(900)
     desk.plan((0, 600), (900, 600))
-    desk.step()
-    desk.step(20)
+    for _ in range(21):
+        desk.step()
     desk.obey(LoadSource.SCHEDULE)
     assert (desk.step(0), desk.demand.now_mw) == (600, 770)
 

@@ -12,10 +12,10 @@ WEEK_S = 7 * 86400
 
 def test_a_quiet_step_returns_the_same_state(desk_with):
     desk = desk_with(setpoint={"timeout_s": 60, "ramp_mw_per_s": 1})
-    desk.ask(700)
+    desk.ask(750)
     desk.step()
     before, serial = desk.standing, desk.demand.serial
-    assert desk.step() == 700
+    assert desk.step() == 750
     assert desk.standing is before
     assert desk.demand.serial == serial
 
@@ -227,17 +227,27 @@ def test_a_setpoint_saved_in_the_first_format_is_judged_and_taken_up(desk, load_
     assert desk.step() == in_force_mw
 
 
+def ramp_mw(desk, steps, follows=True):
+    for _ in range(steps):
+        desk.step()
+        if follows:
+            desk.measured_mw = desk.demand.now_mw
+    return desk.demand.now_mw
+
+
 def test_the_plant_ramp_sets_out_from_the_measured_total_and_turns_where_it_is(desk_with):
     desk = desk_with(setpoint={"ramp_mw_per_s": 2})
     desk.ask(900)
-    path_mw = []
-    for load_mw, after_s in ((None, 1), (None, 10), (700, 10), (None, 10), (None, 1000)):
-        if load_mw:
-            desk.ask(load_mw)
-        desk.step(after_s)
-        path_mw.append(desk.demand.now_mw)
-    assert path_mw == [750, 770, 790, 770, 700]
+    assert [ramp_mw(desk, 1), ramp_mw(desk, 20)] == [750, 790]
+    desk.ask(700)
+    assert [ramp_mw(desk, 10), ramp_mw(desk, 100)] == [770, 700]
     pause(desk, 60)
     desk.measured_mw = 500
-    desk.step()
-    assert desk.demand.now_mw == 500
+    assert ramp_mw(desk, 1) == 500
+
+
+def test_the_plant_ramp_waits_for_a_plant_that_is_late(desk_with):
+    desk = desk_with(setpoint={"ramp_mw_per_s": 1})
+    desk.ask(1200)
+    assert ramp_mw(desk, 300, follows=False) == 750 + 30 + 12
+    assert ramp_mw(desk, 11) == 750 + 30 + 12 + 10

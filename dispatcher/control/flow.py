@@ -1,0 +1,160 @@
+"""Watches the plant's discharge, and holds the total to what the river allows on the way.
+
+A plan keeps the limits where it ends. Between two plans, more units or other bands take other
+amounts of water for the same load, so the total is corrected from the measured discharge.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+from dispatcher.control.instants import NEVER
+from dispatcher.control.outputs import Alarm, AlarmKind, Role
+from dispatcher.control.request.ramp import LEAD_S, LEAD_SHARE, tethered
+from dispatcher.control.request.river import EPSILON_M3S, Licence, Limits, paced_m3s
+from dispatcher.control.targets.split import Plan
+from dispatcher.control.unit.record import Record
+from dispatcher.plant.curves import Interval
+from dispatcher.plant.file import PlantFile
+from dispatcher.plant.model import Plant
+
+REST_SHARE = 0.0003  # of capacity: a smaller correction would only follow noise
+
+
+class Scale(NamedTuple):
+    """The plant's water, at one head."""
+
+    plant: Plant
+    slope: float  # m³/s for one more MW, on the thirstiest unit
+    lowest_m3s: tuple[float, ...]  # of each unit at its lowest output
+
+    @classmethod
+    def of(cls, plant: Plant) -> Self:
+        slopes, lowest_m3s = [], []
+        for unit in plant.units:
+            low_m3s, high_m3s = unit.discharge_m3s([max(unit.min_mw, 1e-6), unit.max_mw]).tolist()
+            lowest_m3s.append(low_m3s)
+            if unit.max_mw > unit.min_mw and high_m3s > low_m3s:
+                slopes.append((high_m3s - low_m3s) / (unit.max_mw - unit.min_mw))
+        return cls(plant, max(slopes, default=1.0), tuple(lowest_m3s))
+
+
+class Flow(NamedTuple):
+    licence: Licence
+    lead_s: float  # how early a limit to come is kept
+    scale: Scale
+    limits: Limits = Limits()
+    units_m3s: tuple[float, ...] = ()  # at the measured outputs; empty while they are not known
+    outside_s: float = NEVER  # since when the discharge has been beyond a limit
+    window_m3s: Interval = (0.0, math.inf)  # the limits now, and those that are near
+    paced_m3s: float | None = None  # how far the rates have let the discharge come
+    holding: bool = False  # the total is held off the load
+    pacing: bool = False  # and that by a rate
+    waiting: tuple[int, ...] = ()  # the units whose start was put off in the last step
+
+    @classmethod
+    def of(cls, file: PlantFile, plant: Plant) -> Self | None:
+        if file.settings.river is None:
+            return None
+        rates = zip(file.settings.units, file.rated_mw, file.ramps_mw_per_s, strict=True)
+        lead_s = max(unit.start_timeout_s + 2 * mw / ramp for unit, mw, ramp in rates)
+        return cls(Licence(file.settings.river), lead_s, Scale.of(plant))
+
+    @property
+    def rise_mw_per_s(self) -> float:
+        return self.limits.rise_m3s_per_s / self.scale.slope
+
+    def released(self) -> Self:
+        """Out of command. The rates count from the measured discharge when commands resume."""
+        return self._replace(paced_m3s=None, holding=False, pacing=False, waiting=())
+
+
+def flow_after(
+    flow: Flow, plant: Plant, units: Sequence[Record] | None, now_s: float, wall_s: float
+) -> Flow:
+    """`units` is None while their outputs are not known."""
+    scale = flow.scale if flow.scale.plant is plant else Scale.of(plant)
+    limits, outside_s = flow.licence.limits(wall_s), NEVER
+    units_m3s: tuple[float, ...] = ()
+    if units is not None:
+        units_m3s = tuple(
+            [
+                float(design.discharge_m3s(unit.output_mw)) if unit.belief.running else 0.0
+                for design, unit in zip(plant.units, units, strict=True)
+            ]
+        )
+        noise_m3s = scale.slope * sum([u.spec.noise_mw for u in units if u.belief.running])
+        if flow.outside_s != NEVER:
+            noise_m3s /= 2
+        if not limits.min_m3s - noise_m3s <= sum(units_m3s) <= limits.max_m3s + noise_m3s:
+            outside_s = now_s if flow.outside_s == NEVER else flow.outside_s
+    return flow._replace(scale=scale, limits=limits, units_m3s=units_m3s, outside_s=outside_s)
+
+
+def held(
+    flow: Flow,
+    units: Sequence[Record],
+    plan: Plan,
+    wanted_mw: float,
+    elapsed_s: float,
+) -> tuple[Flow, float]:
+    """The total that the river allows now, nearest the one wanted."""
+    slope, limits, discharge_m3s = flow.scale.slope, flow.limits, sum(flow.units_m3s)
+    total_mw = sum([unit.output_mw for unit in units if unit.belief.running])
+    low_m3s, high_m3s = _room_m3s(flow, units, plan)
+    goal_m3s = max(min(discharge_m3s + (wanted_mw - total_mw) * slope, high_m3s), low_m3s)
+    before_m3s = discharge_m3s if flow.paced_m3s is None else flow.paced_m3s
+    now_m3s = paced_m3s(limits, before_m3s, goal_m3s, elapsed_s)
+    capacity_mw = flow.scale.plant.capacity_mw
+    rate = limits.rise_m3s_per_s if goal_m3s > before_m3s else limits.fall_m3s_per_s
+    lead_m3s = LEAD_S * rate + LEAD_SHARE * capacity_mw * slope
+    now_m3s = tethered(before_m3s, now_m3s, discharge_m3s, lead_m3s)
+    allowed_mw, rest_mw = total_mw + (now_m3s - discharge_m3s) / slope, REST_SHARE * capacity_mw
+    holding = abs(allowed_mw - wanted_mw) > rest_mw
+    pacing = holding and abs(goal_m3s - now_m3s) > rest_mw * slope
+    # The way without a rate counts from where the discharge is, not from where it is bound for.
+    if rate == math.inf:
+        now_m3s = sorted((before_m3s, discharge_m3s, goal_m3s))[1]
+    flow = flow._replace(paced_m3s=now_m3s, holding=holding, pacing=pacing)
+    return flow, allowed_mw if holding else wanted_mw
+
+
+def _room_m3s(flow: Flow, units: Sequence[Record], plan: Plan) -> Interval:
+    """The window, less room for the steps that the starts and stops ahead will make."""
+    planned_m3s, starts_m3s, stops_m3s = plan.verdict.discharge_m3s, 0.0, 0.0
+    for index, (unit, now_m3s) in enumerate(zip(units, flow.units_m3s, strict=True)):
+        lowest_m3s = flow.scale.lowest_m3s[index]
+        if unit.role is not Role.DISPATCHED:
+            planned_m3s += now_m3s
+        elif not plan.runs(index):
+            stops_m3s += min(now_m3s, lowest_m3s)
+        elif index not in flow.waiting:
+            starts_m3s += max(lowest_m3s - now_m3s, 0.0)
+    # Where no split keeps the limits, the plan is as near as the plant can come.
+    low_m3s, high_m3s = min(flow.window_m3s[0], planned_m3s), max(flow.window_m3s[1], planned_m3s)
+    return low_m3s + stops_m3s if low_m3s > 0 else -math.inf, high_m3s - starts_m3s
+
+
+def binding(flow: Flow, plan: Plan, asked_m3s: float | None) -> str | None:
+    """The limit that keeps a plan from its load, in words."""
+    low_m3s, high_m3s = flow.window_m3s
+    if plan.bound > 0 and low_m3s > 0:
+        return f"The river needs a discharge of at least {low_m3s:g} m³/s"
+    if plan.bound and high_m3s < (math.inf if asked_m3s is None else asked_m3s):
+        return f"The river allows a discharge of at most {high_m3s:g} m³/s"
+    return None
+
+
+def river_alarms(
+    flow: Flow, plan: Plan | None, fixed_m3s: float, now_s: float, patience_s: float
+) -> list[Alarm]:
+    low_m3s, high_m3s = flow.window_m3s[0] - EPSILON_M3S, flow.window_m3s[1] + EPSILON_M3S
+    if plan is not None and not low_m3s <= plan.verdict.discharge_m3s + fixed_m3s <= high_m3s:
+        text = "The units cannot pass a discharge within the river's limits."
+    elif flow.outside_s == NEVER or now_s - flow.outside_s < patience_s:
+        return []
+    elif sum(flow.units_m3s) < flow.limits.min_m3s:
+        text = f"The discharge is below the river's least, {flow.limits.min_m3s:g} m³/s."
+    else:
+        text = f"The discharge is above the river's greatest, {flow.limits.max_m3s:g} m³/s."
+    return [Alarm(AlarmKind.RIVER, text)]
