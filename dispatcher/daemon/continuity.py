@@ -89,7 +89,7 @@ class Continuity:
         self._saved_s = -math.inf
         self._restrain(snapshot.mode)  # even if the two plant files name different modes
         for order, at_s in core.obeyed.values():
-            if at_s > now_s - age_s - IN_FLIGHT_S:
+            if at_s > now_s - age_s - IN_FLIGHT_S and order is not core.mode:
                 core.controller.obey(order, now_s)
 
     def follow(self, beat: Beat, now_s: float) -> None:
@@ -123,7 +123,8 @@ class Continuity:
         self._generation = snapshot.generation
 
     def _restrain(self, mode: Mode | None) -> None:
-        if mode in (Mode.HOLD, Mode.ADVISORY):
+        # Setting it again would acknowledge the error that forced a hold.
+        if mode in (Mode.HOLD, Mode.ADVISORY) and mode is not self._core.mode:
             self._core.controller.set_mode(mode)
 
     def _missed(self, kind: type, said_s: float) -> bool:

@@ -30,9 +30,13 @@ class Core:
         self.intake = Intake(plant_file, dialect)
         self.reports = Reports(plant_file.settings.prefix, instance)
         self.seq = 0
-        self.mode: Mode | None = None  # as of the last step; None while inhibited
         self.obeyed: dict[type | Reset, Arrival] = {}  # the last order of each kind, oldest first
         self.schedule_digest: str | None = None
+
+    @property
+    def mode(self) -> Mode:
+        """As it was set, even while this daemon may not command."""
+        return self.controller.state.mode
 
     def obey_next(self, now_s: float) -> list[Arrival]:
         """Obey orders up to the first that calls for a step or, in a backlog, all of them.
@@ -52,15 +56,12 @@ class Core:
                 self.intake.refusals.append(refusal)
             elif not repeat or self.controller.revision != revision:
                 obeyed.append(arrival)
-                kind = order if isinstance(order, Reset) else type(order)
-                self.obeyed.pop(kind, None)
-                self.obeyed[kind] = arrival
+                self._note(arrival)
         return obeyed
 
     def step(self, now: Now, inhibit: str | None, *, cyclic: bool) -> Outputs:
         self.intake.has_news = False
         outputs = self.controller.step(self.intake.inputs(inhibit, now.wall_s), now.control_s)
-        self.mode = outputs.status.state if inhibit is None else None
         if outputs.unannounced and not cyclic:
             # The table is most likely milliseconds away, and brings a step of its own.
             return outputs._replace(commands=())
@@ -75,7 +76,6 @@ class Core:
 
     def fail(self, error: Exception) -> Outputs:
         """Hold the plant after an error anywhere in the cycle."""
-        self.mode = Mode.HOLD
         # The message may hold numbers that change with each cycle; the log has it.
         return self.controller.fail(f"The cycle failed with {type(error).__name__}; see the log.")
 
@@ -125,3 +125,9 @@ class Core:
                 self.refuse_file(f"In schedule.file: {refusal.detail}")
         else:
             self.schedule_digest = digest
+            self._note(Arrival(schedule, now.control_s))
+
+    def _note(self, arrival: Arrival) -> None:
+        kind = arrival.order if isinstance(arrival.order, Reset) else type(arrival.order)
+        self.obeyed.pop(kind, None)
+        self.obeyed[kind] = arrival

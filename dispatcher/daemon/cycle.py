@@ -133,6 +133,8 @@ class Cycle:
         now = self._clock.now()
         if cyclic and link.session.connected:
             core.intake.tick(now)
+        if cyclic:
+            core.controller.set_alarm(AlarmKind.LINK, " ".join(link.session.problems()) or None)
         for order, at_s in core.obey_next(now.control_s):
             forced = True
             if isinstance(order, Setpoint):

@@ -30,6 +30,8 @@ def wait_until(condition, what="the condition", timeout_s=DEADLINE_S):
 class Process:
     """A child process with its output in a file. Leaving the `with` block ends it."""
 
+    cwd = ROOT
+
     def __init__(self, args, env=None):
         self.args = [str(arg) for arg in args]
         self.env = {name: str(value) for name, value in (env or {}).items()}
@@ -63,7 +65,7 @@ class Process:
             self.process = subprocess.Popen(
                 self.args,
                 env=os.environ | self.env,
-                cwd=ROOT,
+                cwd=self.cwd,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,

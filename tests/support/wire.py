@@ -8,6 +8,7 @@ import time
 import urllib.error
 import urllib.request
 from contextlib import suppress
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import paho.mqtt.client as paho
@@ -84,6 +85,10 @@ class Wire:
             if heard.topic.startswith("units/") and heard.topic.endswith("/setpoint")
         ]
 
+    def commanders(self):
+        """Who commanded, in turn. Give each daemon its own `valid_for_s` to be known by."""
+        return [who for who, _ in groupby(heard.body["valid_for_s"] for heard in self.commands())]
+
     def wait(self, topic, where=lambda _: True, since=0, **fields):
         """The first message on the topic that has these fields and passes `where`."""
 
@@ -151,6 +156,9 @@ class DaemonThread:
         if self.error:
             raise self.error
 
+    def reload(self):
+        self._loop.call_soon_threadsafe(self._reload.set)
+
     def wait_reason(self, text):
         """Wait for words in the daemon's status, even if it cannot publish that."""
 
@@ -161,11 +169,12 @@ class DaemonThread:
         return reason()
 
     async def _run(self):
+        self._loop, self._reload = asyncio.get_running_loop(), asyncio.Event()
         stop = asyncio.Event()
         asked = asyncio.ensure_future(asyncio.to_thread(self._stop.wait))
         asked.add_done_callback(lambda _: stop.set())
         try:
-            await self.daemon.run(stop)
+            await self.daemon.run(stop, self._reload)
         except Exception as error:
             self.error = error
         finally:
