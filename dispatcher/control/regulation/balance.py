@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from dispatcher.control.bands import clamp, spread
-from dispatcher.control.regulation.mover import OFF, Mover, Task
+from dispatcher.control.regulation.mover import Mover, Task, reach_mw
 from dispatcher.plant.curves import Interval
 from dispatcher.plant.model import EPSILON_MW
 
@@ -11,9 +11,9 @@ from dispatcher.plant.model import EPSILON_MW
 NEAR_SHARE = 0.004  # an inexact unit this near its goal is not moved for the goal's sake
 REST_SHARE = 0.0003  # nor is any for so small a miss of the load
 PLAY = 0.35
-FLOOR = 0.05
+FLOOR = 0.03
 POWER = 2
-FAVOUR_SHARE = 0.015  # a unit this far from its goal takes only the changes that lead there
+FAVOUR_SHARE = 0.008  # a unit this far from its goal takes only the changes that lead there
 
 
 def balance(movers: Sequence[Mover], task: Task) -> tuple[list[float], float]:
@@ -21,31 +21,53 @@ def balance(movers: Sequence[Mover], task: Task) -> tuple[list[float], float]:
     exact = not task.trim_mw and not any(mover.lever.margin_mw for mover in movers)
     goals_mw = [mover.target_mw for mover in movers] if exact else _goals_mw(movers, task)
     outputs_mw, paths_mw, spans_mw, reaches_mw = [], [], [], []
-    switching, resting = task.switching, True
+    switching, resting, headings = task.switching, True, set()
     for mover, goal_mw in zip(movers, goals_mw, strict=True):
-        lever, reach = mover.lever, _reach_mw(mover, task.event)
+        lever, reach = mover.lever, reach_mw(mover, task.event)
         span = lever.output_mw(reach[0]), lever.output_mw(reach[1])
         ahead_mw = here_mw = clamp(lever.rest_mw, span)
         leaving = mover.stops or mover.next_band is not None
         if leaving or not _stays(mover, goal_mw, task):
             ahead_mw, resting = clamp(lever.output_mw(lever.resting_at(goal_mw)), span), False
-        switching = switching or leaving or mover.exit_mw is not None
+        if leaving or mover.exit_mw is not None or mover.trail_mw:
+            switching = True
+            headings.add(goal_mw > lever.rest_mw)
         outputs_mw.append(ahead_mw)
         paths_mw.append((here_mw, ahead_mw) if here_mw < ahead_mw else (ahead_mw, here_mw))
         spans_mw.append(span)
         reaches_mw.append(reach)
+
     missed_mw = task.total_mw - sum(outputs_mw)
     if resting and not exact:
         missed_mw = _worth_moving_mw(movers, missed_mw, task)
     if abs(missed_mw) > EPSILON_MW:
         missed_mw = spread(outputs_mw, paths_mw, missed_mw)
+    slow = any(mover.lever.slow for mover in movers)
+    # Slow units that helped a crossing along would be late to make room for it.
+    helped = slow and headings == {missed_mw > 0} and not (task.following or task.switching)
     if abs(missed_mw) > EPSILON_MW and (task.following or not exact):
         weights = [_weight(m, mw, missed_mw) for m, mw in zip(movers, goals_mw, strict=True)]
         if resting and not task.following:
             weights = _one_of(movers, weights, missed_mw)
+        if helped:
+            spans_mw = [
+                span if (goal_mw - mover.lever.rest_mw) * missed_mw > 0 else path
+                for mover, goal_mw, span, path in zip(
+                    movers, goals_mw, spans_mw, paths_mw, strict=True
+                )
+            ]
         missed_mw = _share(outputs_mw, spans_mw, weights, missed_mw)
     elif abs(missed_mw) > EPSILON_MW and switching:
         missed_mw = spread(outputs_mw, spans_mw, missed_mw)
+    if abs(missed_mw) > EPSILON_MW and slow and (missed_mw < 0) in headings:
+        # The others cannot keep up with a crossing, so it eases off.
+        reaches_mw = [reach_mw(mover, task.event, eased=True) for mover in movers]
+        spans_mw = [
+            (m.lever.output_mw(r[0]), m.lever.output_mw(r[1]))
+            for m, r in zip(movers, reaches_mw, strict=True)
+        ]
+        missed_mw = spread(outputs_mw, spans_mw, missed_mw)
+
     commands_mw = []
     for mover, output_mw, reach in zip(movers, outputs_mw, reaches_mw, strict=True):
         ramp = mover.power_mw - mover.step_mw, mover.power_mw + mover.step_mw
@@ -80,38 +102,6 @@ def _stays(mover: Mover, goal_mw: float, task: Task) -> bool:
     """Whether only the load moves it, and not its distance from its goal."""
     near = abs(goal_mw - mover.lever.rest_mw) < NEAR_SHARE * mover.rated_mw
     return task.following or (near and mover.lever.deadband_mw > 0)
-
-
-def _reach_mw(mover: Mover, event: int) -> Interval:
-    """The commands that it may be given in this step."""
-    power_mw, band, lever = mover.power_mw, mover.band, mover.lever
-    low_mw, high_mw = power_mw - mover.step_mw, power_mw + mover.step_mw
-    if band is OFF:
-        return (max(low_mw, 0.0),) * 2
-    if high_mw < band[0]:
-        return high_mw, high_mw
-    if low_mw > band[1]:
-        return low_mw, low_mw
-    here_mw = clamp(power_mw, band)
-    # Its way through the deadband is not counted, or a slow ramp would never set out on it.
-    low_mw, high_mw = low_mw - 2 * lever.deadband_mw, high_mw + 2 * lever.deadband_mw
-    reach = (
-        here_mw if event > 0 else max(low_mw, band[0]),
-        here_mw if event < 0 else min(high_mw, band[1]),
-    )
-    if not lever.margin_mw:
-        return reach
-    # A command that runs far ahead of the unit only has further to come back.
-    reach = clamp(lever.window_mw[0], reach), clamp(lever.window_mw[1], reach)
-    if band != mover.bands_mw[0]:
-        clear_mw = band[0] + lever.margin_mw
-        least_mw = max(lever.command_for(clear_mw), lever.resting_at(clear_mw))
-        reach = clamp(least_mw, reach), reach[1]
-    if band != mover.bands_mw[-1]:
-        clear_mw = band[1] - lever.margin_mw
-        most_mw = min(lever.command_for(clear_mw), lever.resting_at(clear_mw))
-        reach = reach[0], clamp(most_mw, reach)
-    return reach
 
 
 def _weight(mover: Mover, goal_mw: float, missed_mw: float) -> float:

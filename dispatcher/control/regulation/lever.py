@@ -8,13 +8,14 @@ from dispatcher.control.unit.record import Record
 from dispatcher.control.unit.response import EXACT_SHARE
 from dispatcher.plant.curves import Interval
 
-LEAD = 0.45  # commands aim to close a gap in this share of the units' lag
-CROSSING_LEAD = 0.3
+LEAD = 0.55  # commands aim to close a gap in this share of the units' lag
 LEAST_HORIZON_S = 3.0
 WINDOW_S = 2.5  # how far a command may run ahead of what the unit's real ramp has taken in
 
 # Shares of the unit's rating.
 MARGIN_SHARE = 0.003  # an inexact unit is kept this far from a zone
+CROSSED_SHARE = 0.012
+CROSSED_S = 90.0
 PRESS_SHARE = 0.025  # one at its ceiling is told this much more, to see whether it has risen
 
 
@@ -31,6 +32,7 @@ class Lever(NamedTuple):
     press_mw: float = 0.0
     margin_mw: float = 0.0  # 0 only for an exact unit
     share: float = 1.0  # how much of a change it should take, against other units
+    slow: bool = False
 
     @property
     def rest_mw(self) -> float:
@@ -82,7 +84,7 @@ def levers(units: Sequence[Record], crossing: bool, droop_share: float) -> list[
     lag_s = sum(each.lag_s for each in traits) / len(units)
     delay_s = sum(each.delay_s for each in traits) / len(units)
     least_s = min(max(LEAST_HORIZON_S, units[0].spec.control.cycle_s), lag_s)
-    horizon_s = max((CROSSING_LEAD if crossing else LEAD) * lag_s, least_s)
+    horizon_s = max(LEAD * lag_s, least_s)
     return [
         _slow(unit, horizon_s + crossing * (delay_s - each.delay_s), lag_s + delay_s, droop_share)
         for unit, each in zip(units, traits, strict=True)
@@ -111,6 +113,8 @@ def _slow(unit: Record, horizon_s: float, usual_s: float, droop_share: float) ->
     spec, learnt, motion, traits = unit.spec, unit.learnt, unit.motion, unit.learnt.traits
     window_mw = traits.ramp_share * spec.ramp_mw_per_s * max(WINDOW_S, 1.5 * spec.control.cycle_s)
     window_mw += 2 * traits.deadband_mw
+    # Just after a crossing its offset is not known yet.
+    fresh_share = CROSSED_SHARE * math.exp((unit.drive.outside_s - motion.at_s) / CROSSED_S)
     exact = abs(learnt.offset_mw) < EXACT_SHARE * spec.rated_mw > traits.deadband_mw
     return Lever(
         unit.drive.power_mw,
@@ -121,6 +125,7 @@ def _slow(unit: Record, horizon_s: float, usual_s: float, droop_share: float) ->
         (motion.reference_mw - window_mw, motion.reference_mw + window_mw),
         learnt.ceiling_mw or math.inf,
         PRESS_SHARE * spec.rated_mw,
-        (MARGIN_SHARE + abs(droop_share)) * spec.rated_mw,
+        (MARGIN_SHARE + fresh_share + abs(droop_share)) * spec.rated_mw,
         min(usual_s / (traits.lag_s + traits.delay_s), 3.0),
+        not traits.quick,
     )

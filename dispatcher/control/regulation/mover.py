@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from dispatcher.control.bands import nearest_band
+from dispatcher.control.bands import clamp, nearest_band
 from dispatcher.control.regulation.lever import Lever
 from dispatcher.plant.curves import Interval
 from dispatcher.plant.model import EPSILON_MW
 
 OFF: Interval = (0.0, 0.0)
+EASED_SHARE = 0.4  # of its ramp: the least at which a slow unit is led through a zone
 
 
 @dataclass(slots=True)
@@ -61,3 +62,42 @@ class Task(NamedTuple):
     event: int = 0  # the way that the governors pull in a frequency event, or 0
     trim_mw: float = 0.0  # the part of the total that lasts, beyond the targets
     following: bool = False  # the load keeps changing, so no unit travels just to its target
+
+
+def reach_mw(mover: Mover, event: int, *, eased: bool = False) -> Interval:
+    """The commands that it may be given in this step."""
+    power_mw, band, lever, step_mw = mover.power_mw, mover.band, mover.lever, mover.step_mw
+    if band is OFF:
+        return (max(power_mw - step_mw, 0.0),) * 2
+    least_mw = step_mw * EASED_SHARE if eased and lever.slow else step_mw
+    if power_mw + step_mw < band[0]:
+        return power_mw + least_mw, power_mw + step_mw
+    if power_mw - step_mw > band[1]:
+        return power_mw - step_mw, power_mw - least_mw
+    # Its way through the deadband is not counted, or a slow ramp would never set out on it.
+    step_mw += 2 * lever.deadband_mw
+    here_mw = clamp(power_mw, band)
+    reach = (
+        here_mw if event > 0 else max(power_mw - step_mw, band[0]),
+        here_mw if event < 0 else min(power_mw + step_mw, band[1]),
+    )
+    if not lever.margin_mw:
+        return reach
+    # A command that runs far ahead of the unit only has further to come back.
+    reach = clamp(lever.window_mw[0], reach), clamp(lever.window_mw[1], reach)
+    # It must come to rest clear of the zones and, unless eased, get clear of them soon.
+    if band != mover.bands_mw[0]:
+        clear_mw = band[0] + lever.margin_mw
+        low_mw = lever.resting_at(clear_mw)
+        reach = (
+            clamp(low_mw if eased else max(low_mw, lever.command_for(clear_mw)), reach),
+            reach[1],
+        )
+    if band != mover.bands_mw[-1]:
+        clear_mw = band[1] - lever.margin_mw
+        high_mw = lever.resting_at(clear_mw)
+        reach = (
+            reach[0],
+            clamp(high_mw if eased else min(high_mw, lever.command_for(clear_mw)), reach),
+        )
+    return reach

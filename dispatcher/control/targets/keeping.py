@@ -5,6 +5,7 @@ own choice is taken only if it also holds the loads of late, and has been worth 
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -15,18 +16,30 @@ from dispatcher.control.targets.policies.reasons import describe_switches, descr
 from dispatcher.control.targets.policies.splitter import Splitter
 from dispatcher.control.targets.split import Plan
 from dispatcher.control.targets.stream import Stream
-from dispatcher.optimize.grid import twins
+from dispatcher.optimize.grid import allowed_steps, twins
 from dispatcher.optimize.table import Table
 from dispatcher.plant.model import Plant
 from dispatcher.plant.sections.policy import PolicySection
 
-ALLOWANCE_PERCENT = 0.03  # the split within the bands is not reshuffled for less
+ALLOWANCE_PERCENT = 0.02  # the split within the bands is not reshuffled for less
+BLUR_SHARE = 0.012  # of its maximum: how far a unit strays from its target under a moving load
 MARGIN = 0.25  # of the stream's range, that new bands must hold on either side of it
 
 
 @lru_cache(maxsize=2)
 def _splitter(table: Table) -> Splitter:
-    return Splitter(table, ALLOWANCE_PERCENT)
+    """On blurred curves, since a narrow dip in one saves nothing if no unit can stay in it."""
+    step_mw, grids = table.plant.step_mw, []
+    for unit, grid in zip(table.plant.units, table.grid.units, strict=True):
+        costs = grid.costs.copy()
+        reach = round(2 * BLUR_SHARE * unit.max_mw / step_mw)
+        window = np.hanning(2 * reach + 3)[1:-1]
+        for low, high in allowed_steps(unit, step_mw):
+            if high - low > reach:
+                band = np.pad(costs[low : high + 1], reach, "reflect", reflect_type="odd")
+                costs[low : high + 1] = np.convolve(band, window / window.sum(), "valid")
+        grids.append(replace(grid, costs=costs))
+    return Splitter(replace(table, grid=replace(table.grid, units=tuple(grids))), ALLOWANCE_PERCENT)
 
 
 @lru_cache(maxsize=2)
@@ -81,15 +94,17 @@ def kept_plan(
         pattern = fitting[min(range(len(fitting)), key=preference)]
     low, high = splitter.bands.limits(pattern)
     served = int(min(max(total, low.sum()), high.sum()))
-    split = splitter.split(pattern, served, near_mw)
-    split = split._replace(targets_mw=_dealt(table, pattern, split.targets_mw, request.current_mw))
+    targets_mw = splitter.split(pattern, served, near_mw).targets_mw
+    targets_mw = _dealt(table, pattern, targets_mw, request.current_mw)
     reason = "The load keeps changing, so the units stay in their bands."
-    if pattern != before and (switches := describe_switches(plant, near_mw, split.targets_mw)):
+    if pattern != before and (switches := describe_switches(plant, near_mw, targets_mw)):
         reason = f"The load keeps changing, and has left the units' bands: {switches}."
     if served == total:
         reason += describe_total(request, total * step_mw, total * step_mw, step_mw)
-    least_m3s = min(table.least_m3s(served), split.discharge_m3s)
-    return Plan(plant, Verdict(split.targets_mw, split.discharge_m3s, least_m3s, reason), kept=True)
+    pairs = zip(table.grid.units, targets_mw, strict=True)
+    discharge_m3s = round(sum([grid.costs.item(round(mw / step_mw)) for grid, mw in pairs]), 8)
+    least_m3s = min(table.least_m3s(served), discharge_m3s)
+    return Plan(plant, Verdict(targets_mw, discharge_m3s, least_m3s, reason), kept=True)
 
 
 def _dealt(

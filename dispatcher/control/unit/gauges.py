@@ -51,7 +51,7 @@ def stalled(
     if abs(power_mw - rest_mw) > noise_mw:
         rest_mw, rest_s = power_mw, at_s
     closer_mw = power_mw - from_mw if gap_mw > 0 else from_mw - power_mw
-    if closer_mw >= max(min(tolerance_mw, abs(gap_mw) / 4), 2 * noise_mw):
+    if closer_mw >= max(min(tolerance_mw, abs(gap_mw) / 10), 2 * noise_mw):
         # Dated by the last real move, so that noise on top of an old one wins no time.
         return Stall(power_mw, rest_s, rest_mw, rest_s)
     # Progress counts from the furthest point.
