@@ -25,7 +25,7 @@ class Replays:
             self._since[topic] += 1
             return False
         known = self._retained.get(topic) == message.payload
-        if not known:
+        if message.payload and not known:  # deleting our broker's copy leaves the other's
             self._retained[topic], self._since[topic] = message.payload, 0
         return known
 

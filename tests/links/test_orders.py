@@ -152,6 +152,8 @@ def test_a_flagged_order_counts_once_and_its_replays_never():
     bench.send(LOAD, 0, flagged=True)
     bench.send(MODE, b"auto", retained=True)
     bench.send(LOAD, 150)
+    bench.send(LOAD, b"", flagged=True)  # someone deletes the local copy
+    bench.refusals.pop()
     bench.connect()
     bench.send(LOAD, 0, flagged=True)
     bench.send(MODE, b"auto", flagged=True)

@@ -118,8 +118,10 @@ class SparkplugDialect:
         return self._write(values.items(), now)
 
     def feedback(self, feedback: Feedback, now: Now) -> Iterable[Outgoing]:
-        ours = self._write([(None, feedback_values(feedback))], now)
-        return [*self._rest.feedback(feedback, now), *ours]
+        messages = list(self._rest.feedback(feedback, now))
+        with suppress(ValueError):  # a load beyond the plant's rating may not fit its datatype
+            messages += self._write([(None, feedback_values(feedback))], now)
+        return messages
 
     def _write(
         self, owners: Iterable[tuple[str | None, Mapping[Signal, Any]]], now: Now

@@ -70,7 +70,7 @@ class TagsDialect:
         ]
 
     def connected(self, now: Now) -> Iterable[Outgoing]:
-        self._board.orders.forget_load()
+        self._board.orders.offer_load_again()
         self._reader.offer_again()
         return self._native.connected(now)
 

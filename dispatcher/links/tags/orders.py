@@ -37,13 +37,14 @@ class _Level(NamedTuple):
 class Orders:
     def __init__(self) -> None:
         self._levels: dict[Tag, _Level] = {}
+        self._offered: set[Tag] = set()  # on this connection
         self._stamps = StampJudge()
         self._requester: Tag | None = None  # of `load` and `discharge`, the one that last acted
         self._lost = False
 
-    def forget_load(self) -> None:
-        """The others are never forgotten: their next repeat would undo what an operator has set."""
-        self._levels = {tag: it for tag, it in self._levels.items() if not tag.signal.is_request}
+    def offer_load_again(self) -> None:
+        """Only the load: the next repeat of another order would undo what an operator has set."""
+        self._offered.clear()
         self._lost = False
 
     def take(self, seen: Sighting, now: Now) -> list[Order | Refusal]:
@@ -74,6 +75,9 @@ class Orders:
             return []
         if repeat and not timely and self._stands(seen):  # its stamp is that of its last change
             ts_s, age_s = None, 0.0
+        if not (seen.found or tag in self._offered):
+            self._offered.add(tag)
+            repeat = False
         self._requester, self._lost = tag, False
         load_mw, discharge_m3s = (seen.value, None) if tag.signal is LOAD else (0.0, seen.value)
         return [Setpoint(load_mw, seen.request_id, ts_s, age_s, False, discharge_m3s, repeat)]

@@ -53,7 +53,7 @@ def convert(tag: Tag, raw: Any, decimal: str = ".") -> float | str | bool:
         raise BadPayload(Cause.BAD_QUALITY, "its value is null")
     if tag.bits:
         raw = _pick_bits(raw, tag.bits)
-    if tag.signal is RESET:
+    if tag.signal is RESET and not isinstance(raw, dict | list):
         return is_on(raw, tag.on)
     if tag.signal is HEARTBEAT and as_code(raw) in _TRUTHS:  # a bit that toggles
         return float(_TRUTHS[as_code(raw)])

@@ -56,6 +56,14 @@ def test_a_load_is_lost_with_its_node_or_its_quality_and_found_again_unchanged()
     assert (host.loads_mw, len(host.repeats)) == ([150], 2)
 
 
+def test_also_after_our_own_reconnection():
+    host = loaded()
+    host.connect()
+    host.born(own=[load(150)]).die()
+    host.born(own=[load(150)], bd_seq=5)
+    assert (host.loads_mw, len(host.losses), len(host.repeats)) == ([150], 1, 2)
+
+
 def test_a_node_that_returns_with_another_load_is_still_missed():
     host = loaded()
     host.die()
