@@ -12,11 +12,7 @@ from typing import Literal, NamedTuple
 import aiomqtt
 
 from dispatcher.control.inputs import LoadSource, Mode, Reading, Refusal, Setpoint, Source
-from dispatcher.control.request.admission import (
-    Stamps,
-    judge_load,
-    judge_stamp,
-)
+from dispatcher.control.request.admission import Stamps, judge_load, judge_stamp
 from dispatcher.control.request.admission import refusal as refusal_of
 from dispatcher.errors import InputError
 from dispatcher.links.channel import Channel

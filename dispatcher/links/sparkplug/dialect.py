@@ -82,9 +82,8 @@ class SparkplugDialect:
 
     def connected(self, now: Now) -> Iterable[Outgoing]:
         self._announced = True
-        for (
-            node
-        ) in self._reader.nodes.values():  # a standby's births may hold loads that it passed over
+        # A standby has births already, but a load that they are trusted for must act anew.
+        for node in self._reader.nodes.values():
             node.confuse()
         return [*self._announce(now), *self._rest.connected(now), *self._rebirth_requests(now)]
 
@@ -159,10 +158,8 @@ class SparkplugDialect:
         with suppress(BadPayload):
             metrics = wire.decode(command.payload).metrics
             birth = self._reader.nodes[node].births.get("")
-            if any(
-                one.name == wire.REBIRTH and one.value
-                for one in (birth.resolve(metrics) if birth else metrics)
-            ):
+            named = birth.resolve(metrics) if birth else metrics
+            if any(one.name == wire.REBIRTH and one.value for one in named):
                 self._reader.nodes[node].overhear_request(now.control_s)
 
     def _writable(self, unit_id: str | None) -> list[tuple[MetricTag, Birth]]:

@@ -69,22 +69,11 @@ class Board:
                 return self.omit(tag)
             return self.refuse(tag, bad, cyclic=cyclic)
         if tag.signal.is_order:
-            self.store(tag, value, now)
-            for event in self.orders.take(
-                Sighting(tag, value, ts_s, request_id, cyclic, found), now
-            ):
-                if isinstance(event, Refusal):
-                    self.slots[tag].note = event.detail
-                    self.slots[tag].cause = None if event.cause is Cause.RETAINED else event.cause
-                    event = _about(tag, event.cause, event.detail)
-                self._events.append(event)
-        elif ts_s is not None and (
-            late := self._stamps.judge(tag, ts_s, now.wall_s, tag.timeout_s)
-        ):
-            self.refuse(tag, BadPayload(*late), keep=late[0] is Cause.OUT_OF_ORDER)
-        else:
-            self.store(tag, value, now)
-        return None
+            return self._take_order(Sighting(tag, value, ts_s, request_id, cyclic, found), now)
+        late = None if ts_s is None else self._stamps.judge(tag, ts_s, now.wall_s, tag.timeout_s)
+        if late:
+            return self.refuse(tag, BadPayload(*late), keep=late[0] is Cause.OUT_OF_ORDER)
+        return self.store(tag, value, now)
 
     def store(self, tag: Tag, value: Any, now: Now) -> None:
         if tag.unit_id and tag.signal is POWER and not self._holds(tag, now):
@@ -152,6 +141,17 @@ class Board:
                 sample = None if slot.value is None else Sample(slot.value, slot.at_s)
                 events.append(Measurement(cast(Quantity, tag.signal.name), sample))
         return events
+
+    def _take_order(self, seen: Sighting, now: Now) -> None:
+        self.store(seen.tag, seen.value, now)
+        slot = self.slots[seen.tag]
+        for event in self.orders.take(seen, now):
+            if isinstance(event, Refusal):
+                slot.note = event.detail
+                # A level that was merely found is a good value, though it is no order.
+                slot.cause = None if event.cause is Cause.RETAINED else event.cause
+                event = _about(seen.tag, event.cause, event.detail)
+            self._events.append(event)
 
     def _has_refused(self, new: Refusal) -> bool:
         return any(

@@ -31,7 +31,15 @@ _APPLIES_TO = {
     "trust_birth": _REQUESTS,
 }
 _TEMPLATES = ("topic", "path", "quality", "ts", "request_id", "metric", "node", "device")
-_OWN_TOPICS = ("status", "decision", "capability", "lease", "load/schedule", "load/repeat")
+_OWN_TOPICS = (
+    "status",
+    "decision",
+    "capability",
+    "lease",
+    "handover",
+    "load/schedule",
+    "load/repeat",
+)
 
 
 def check_entry(key: str, signal: Signal, values: Mapping[str, Any]) -> None:

@@ -3,12 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from dispatcher.links.signals import (
-    RUN,
-    SIGNALS,
-    Signal,
-    timeout_s,
-)
+from dispatcher.links.signals import RUN, SIGNALS, Signal, timeout_s
 from dispatcher.links.tags.checks import check_entry
 from dispatcher.links.tags.paths import as_code
 from dispatcher.links.tags.settings import Conversion, PlantSignals
@@ -74,8 +69,7 @@ def tag_fields(entry: Entry, section: Conversion, settings: Settings) -> dict[st
         raise KeyProblem(entry.key, 'bit needs codes, such as { 0 = "...", 1 = "..." }; add them')
     if signal is RUN and as_code(section.on) == as_code(section.off):
         raise KeyProblem(entry.key, "on and off are the same; make them differ")
-    # The bridge's tables have no such key.
-    own_s = getattr(section, "timeout_s", None)
+    own_s = getattr(section, "timeout_s", None)  # only [tags] has this key
     if signal.is_detail:
         own_s = own_s or settings.control.on_change_timeout_s
     return {

@@ -69,10 +69,7 @@ class Reader:
             document = Document(parse_payload(message.payload))
         except BadPayload as bad:
             for tag in tags:
-                self._liveness.latest.pop(tag, None)
-                # A value that is vouched for never ages, and this may have been its change.
-                keep = self._liveness.voucher_of(tag) is None
-                self._board.refuse(tag, bad, keep=keep, cyclic=tag.cyclic)
+                self._unreadable(tag, bad)
             return
         for tag in tags:
             raw = find(tag, document)
@@ -110,6 +107,12 @@ class Reader:
         cycling = count >= COPIES_OF_A_CYCLE and not self._replays.is_superseded(tag.topic)
         unchanged = value == self._board.slots[tag].value
         return value == Mode.HOLD or (tag.cyclic and (unchanged or cycling))
+
+    def _unreadable(self, tag: JsonTag, bad: BadPayload) -> None:
+        # A value that is vouched for never ages, and this may have been its change.
+        self._liveness.latest.pop(tag, None)
+        keep = self._liveness.voucher_of(tag) is None
+        self._board.refuse(tag, bad, keep=keep, cyclic=tag.cyclic)
 
     def _pass_over(self, tag: JsonTag, detail: str) -> None:
         self._board.refuse(tag, BadPayload(Cause.RETAINED, detail), keep=True, cyclic=tag.cyclic)
@@ -160,8 +163,7 @@ class Reader:
         if tag.bare or not (slot.heard or slot.note):
             note = f"{document.explain_absence(tag.path)}; check {tag.key}.path"
             if tag.bare:
-                bad = BadPayload(Cause.MALFORMED, note)
-                self._board.refuse(tag, bad, keep=True, cyclic=tag.cyclic)
+                self._unreadable(tag, BadPayload(Cause.MALFORMED, note))
             slot.note = note
 
 

@@ -76,10 +76,12 @@ def test_a_daemon_that_takes_over_is_offered_the_load_again():
     assert bench.loads_mw == [150, 150]
 
 
-def test_a_change_that_cannot_be_read_ends_the_value_before_it():
-    bench = store(Bench(WILL))
+@pytest.mark.parametrize("payload", [b'{"power_mw": 0', b"{}", b""])
+def test_a_change_that_cannot_be_read_ends_the_value_before_it(payload):
+    bench = Bench(WILL.replace(', path = "v", ts = "t"', ""))
+    bench.send("gw/a/p", 120, retained=True)
     bench.send("gw/status", b"online")
-    bench.send("gw/a/p", b'{"v": 0')
+    bench.send("gw/a/p", payload)
     bench.wait(1)
     assert bench.readings["a"] is None
 
