@@ -1,17 +1,11 @@
-"""What the plant should give this cycle, on its way to the targets, and which starts can wait."""
+"""What the plant should give this cycle, on its way to the targets."""
 
 import math
-from collections.abc import Sequence
 
-from dispatcher.control.bands import nearest_band
 from dispatcher.control.flow import Flow, held
-from dispatcher.control.outputs import Role
 from dispatcher.control.regulation.driving import Cycle
 from dispatcher.control.state import State
-from dispatcher.control.targets.foresight import start_s
-from dispatcher.control.targets.split import Plan
-from dispatcher.control.unit.machine import Phase
-from dispatcher.control.unit.record import Record
+from dispatcher.control.turns import barred_by_ramp, barred_by_river, unneeded_starts, ways_of
 from dispatcher.plant.file import PlantFile
 
 
@@ -36,7 +30,12 @@ def paced(file: PlantFile, state: State, elapsed_s: float) -> tuple[Flow | None,
             ramping, rise_mw_per_s = True, min(rise_mw_per_s, flow.rise_mw_per_s)
     waiting: tuple[int, ...] = ()
     if rise_mw_per_s < math.inf and behind_mw > 0:
-        waiting = _waiting(units, plan, flow, total_mw, rise_mw_per_s)
+        waiting = unneeded_starts(units, plan, flow, total_mw, rise_mw_per_s)
+    barred: set[int] = set()
+    if ramping or flow is not None:
+        ways = ways_of(units, plan)
+        barred |= barred_by_ramp(units, ways) if ramping else set()
+        barred |= set() if flow is None else barred_by_river(units, ways, flow)
     if flow is not None and waiting != flow.waiting:
         flow = flow._replace(waiting=waiting)
     return flow, Cycle(
@@ -50,36 +49,5 @@ def paced(file: PlantFile, state: State, elapsed_s: float) -> tuple[Flow | None,
         following=targets.stream.lively(file.settings.control.settle_s, state.now_s),
         paced=ramping,
         waiting=waiting,
+        barred=tuple([units[index].spec.id for index in barred]),
     )
-
-
-def _waiting(
-    units: Sequence[Record], plan: Plan, flow: Flow | None, total_mw: float, rise_mw_per_s: float
-) -> tuple[int, ...]:
-    """A unit starts when the ramp will soon need it, and the others can make way for it."""
-    idle, floor_mw, room_mw = [], 0.0, 0.0
-    for index, unit in enumerate(units):
-        if unit.role is not Role.DISPATCHED:
-            floor_mw, room_mw = floor_mw + unit.output_mw, room_mw + unit.output_mw
-        elif plan.runs(index) and unit.life.phase is Phase.OFF:
-            idle.append(index)
-        elif plan.runs(index):
-            floor_mw += nearest_band(unit.limits.bands_mw, unit.output_mw)[0]
-            room_mw += _top_mw(unit, plan.verdict.targets_mw[index])
-    idle.sort(key=lambda index: (plan.plant.turns[0][index], -plan.verdict.targets_mw[index]))
-    for place, index in enumerate(idle):
-        unit = units[index]
-        step_mw = unit.limits.lowest_mw
-        if flow is not None and flow.pacing:
-            step_mw = flow.scale.lowest_m3s[index] / flow.scale.slope
-        soon = total_mw + rise_mw_per_s * start_s(unit) > room_mw
-        if total_mw <= room_mw and not (soon and total_mw - floor_mw >= step_mw):
-            return tuple(idle[place:])
-        floor_mw += step_mw
-        room_mw += _top_mw(unit, plan.verdict.targets_mw[index])
-    return ()
-
-
-def _top_mw(unit: Record, target_mw: float) -> float:
-    top_mw = nearest_band(unit.limits.bands_mw, target_mw)[1]
-    return min(top_mw, unit.learnt.ceiling_mw or top_mw)

@@ -29,6 +29,7 @@ class Cycle(NamedTuple):
     following: bool = False
     paced: bool = False  # the total is on a slow ramp, which no unit may jump ahead of
     waiting: tuple[int, ...] = ()  # the units whose start that ramp does not need yet
+    barred: tuple[str, ...] = ()  # the ids of those that may not leave their bands yet
 
 
 def drive_units(old: Sequence[Record], plan: Plan, cycle: Cycle) -> list[Record]:
@@ -194,6 +195,7 @@ def _mover(unit: Record, lever: Lever, stop_wanted: bool, cycle: Cycle) -> Mover
         spec.ramp_mw_per_s * cycle.elapsed_s,
         unit.output_mw <= idle_mw,
         unit.output_mw - drive.power_mw if trailing else 0.0,
+        spec.id in cycle.barred,
         drive.power_mw,
         drive.exit_mw,
     )

@@ -24,6 +24,7 @@ class Mover:
     step_mw: float  # the most that its command may move in this step
     unloaded: bool  # measured at its lowest output, so that it may be stopped
     trail_mw: float  # measured less commanded, while it is still coming out of a zone; else 0
+    barred: bool  # it may not leave its band yet
     power_mw: float
     exit_mw: float | None
     stops: bool = False

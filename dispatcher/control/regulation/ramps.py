@@ -60,6 +60,8 @@ def _at_edge(mover: Mover) -> bool:
     ahead = mover.next_band
     if ahead is None or mover.exit_mw is not None or (ahead is OFF and not mover.unloaded):
         return False
+    if mover.barred:
+        return False
     if mover.trail_mw * mover.direction > 0:
         return False  # turning back now would keep the unit itself in the zone
     lever = mover.lever
