@@ -9,12 +9,18 @@ import numpy as np
 
 from dispatcher.plant.curves import Floats
 from dispatcher.plant.file import PlantFile
-from simulators.accept.plc import Message, nominal_hz
+from dispatcher.plant.sections.control import FrequencySection
 from simulators.real_unit import RealUnit, build_real_units
 from simulators.traits import Traits
 from simulators.unit import STARTING, Order
 
 EPOCH_S = 1_900_000_000.0
+
+Message = tuple[str, Any]  # a native topic without its prefix, and the payload
+
+
+def nominal_hz(file: PlantFile) -> float:
+    return (file.settings.frequency or FrequencySection()).nominal_hz
 
 
 class Program(Protocol):

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 from dispatcher.cosimulation import Cosimulation
 from dispatcher.plant.curves import Interval
 from dispatcher.plant.file import PlantFile
-from simulators.accept.bench import EPOCH_S, Program, Setup, Trace, play
+from simulators.accept.bench import EPOCH_S, Message, Program, Setup, Trace, play
 from simulators.accept.measures import PEAK, Measure, Runs
-from simulators.accept.plc import Message, PlcProgram
-from simulators.accept.scenarios import Scenario, file_frequency, with_settings
+from simulators.accept.plc import PlcProgram
+from simulators.accept.scenarios import Scenario, with_frequency
 
 
 class Finding(NamedTuple):
@@ -83,7 +83,7 @@ def judge(
 
 def play_plc(setup: Setup) -> Trace:
     """The PLC is always told the frequency."""
-    file = with_settings(setup.file, frequency=file_frequency(setup.file))
+    file = with_frequency(setup.file)
     return play(replace(setup, file=file), PlcProgram(file, setup.initial_mw))
 
 

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dispatcher.plant.curves import Interval
-from simulators.accept.bench import Trace
-from simulators.accept.plc import nominal_hz
+from simulators.accept.bench import Trace, nominal_hz
 from simulators.traits import droop_share
 
 STEADY_S = 600.0  # the end of a run, in which the plant should be at rest

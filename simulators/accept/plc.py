@@ -10,7 +10,7 @@ from typing import Any
 
 from dispatcher.plant.curves import Interval
 from dispatcher.plant.file import PlantFile
-from dispatcher.plant.sections.control import FrequencySection
+from simulators.accept.bench import Message, nominal_hz
 from simulators.traits import DROOP_DEADBAND_HZ
 
 RESET_S = 60.0
@@ -18,7 +18,6 @@ MOST_TRIM = 0.03  # of capacity
 MISS = 0.003  # of capacity: bands that miss the load by more are changed
 BEAM = 100  # sets of bands kept at each depth of the search, which is exact up to that many
 
-Message = tuple[str, Any]
 Levels = tuple[int, ...]  # for each unit: 0 for off, or the number of its band from 1
 
 
@@ -113,10 +112,6 @@ class PlcProgram:
             for new in (level + 1, level - 1):
                 if (not unit.may_be_off) <= new <= len(unit.bands_mw):
                     yield (*levels[:index], new, *levels[index + 1 :])
-
-
-def nominal_hz(file: PlantFile) -> float:
-    return (file.settings.frequency or FrequencySection()).nominal_hz
 
 
 def share(total_mw: float, bands_mw: Sequence[Interval]) -> list[float]:

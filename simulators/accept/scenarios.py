@@ -18,7 +18,7 @@ from dispatcher.plant.file import PlantFile
 from dispatcher.plant.sections.control import FrequencySection
 from dispatcher.plant.sections.request import ScheduleSection, SetpointSection
 from simulators.accept import measures as m
-from simulators.accept.bench import Setup, Steps
+from simulators.accept.bench import Setup, Steps, nominal_hz
 from simulators.accept.levels import Change, change_at, even_split, find_change
 from simulators.traits import plant_traits
 
@@ -44,6 +44,11 @@ def with_settings(file: PlantFile, **tables: Any) -> PlantFile:
         if isinstance(keys, dict):
             tables[name] = getattr(file.settings, name).model_copy(update=keys)
     return replace(file, settings=file.settings.model_copy(update=tables))
+
+
+def with_frequency(file: PlantFile) -> PlantFile:
+    """With a [frequency] whose deadband and droop are those of the simulated governors."""
+    return with_settings(file, frequency=FrequencySection(nominal_hz=nominal_hz(file)))
 
 
 class Scenarios:
@@ -180,7 +185,7 @@ class Scenarios:
         title = "0.06 Hz low throughout, with [frequency]"
         title, setup, measures = self._stepping(title, change, (m.DROOP_LEFT, m.ALARMS), 540)
         assert setup
-        file = with_settings(setup.file, frequency=file_frequency(setup.file))
+        file = with_frequency(setup.file)
         setup = replace(setup, file=file, deviation_hz=Steps.of((-31, 0), (-30, -0.06)))
         return Scenario(title, setup, measures)
 
@@ -226,7 +231,3 @@ class Scenarios:
         if any(own.on_change for own in traits) and not file.settings.control.on_change_timeout_s:
             file = with_settings(file, control={"on_change_timeout_s": ON_CHANGE_TIMEOUT_S})
         return Setup(file, traits, initial_mw, load_mw, duration_s, warm_up_s, seed=self.seed or 0)
-
-
-def file_frequency(file: PlantFile) -> FrequencySection:
-    return file.settings.frequency or FrequencySection()

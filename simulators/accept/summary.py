@@ -37,6 +37,6 @@ def conclusion(outcomes: Mapping[str, Outcome]) -> str:
 def _figure(value: float) -> str:
     if not math.isfinite(value):
         return "-"
-    if value == round(value) or abs(value) >= 1000:
+    if value == round(value):
         return f"{value:,.0f}"
-    return f"{value:.{1 if abs(value) >= 10 else 2}f}"
+    return f"{value:,.{1 if abs(value) >= 10 else 2}f}"

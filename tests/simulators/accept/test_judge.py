@@ -11,7 +11,7 @@ from simulators.accept import measures as m
 from simulators.accept.bench import EPOCH_S, Steps, Trace
 from simulators.accept.judge import judge, play_plc
 from simulators.accept.plc import PlcProgram
-from simulators.accept.scenarios import Scenarios, file_frequency, with_settings
+from simulators.accept.scenarios import Scenarios, with_frequency
 from tests.support.brokers import ROOT
 
 
@@ -33,7 +33,7 @@ class Faulty:
     """The PLC program, with `spoil(seconds, unit id, command)` let loose on each command."""
 
     def __init__(self, setup, spoil, alarm=None):
-        file = with_settings(setup.file, frequency=file_frequency(setup.file))
+        file = with_frequency(setup.file)
         self.plc, self.spoil = PlcProgram(file, setup.initial_mw), spoil
         self.alarms = [{"kind": alarm, "unit": None, "text": "Oh."}] if alarm else []
 
