@@ -2,7 +2,7 @@
 
     python -m benchmarks.latency [--samples N]
 
-The echo is an aiomqtt process that republishes what it gets. Requests alternate between the two,
+The echo is a bare paho process that republishes what it gets. Requests alternate between the two,
 at QoS 1. Loads are random at 0.1 MW. In `advisory` the units are put in a random state before each
 request; in `auto` they follow their commands, with ramps fast enough to keep up.
 """
@@ -13,8 +13,8 @@ import random
 import socket
 import sys
 
-import aiomqtt
 import numpy as np
+import paho.mqtt.client as paho
 
 from benchmarks.live import PREFIX, UNITS, dispatching
 from tests.support.brokers import Mosquitto, Process
@@ -22,13 +22,14 @@ from tests.support.brokers import Mosquitto, Process
 GAP_S = 0.01
 
 
-async def echo(port):
-    options = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
-    async with aiomqtt.Client("127.0.0.1", port, socket_options=options) as client:
-        await client.subscribe(f"{PREFIX}/echo/in", 1)
-        print("subscribed", flush=True)
-        async for message in client.messages:
-            await client.publish(f"{PREFIX}/echo/out", message.payload, 1)
+def echo(port):
+    client = paho.Client(paho.CallbackAPIVersion.VERSION2)
+    client.on_subscribe = lambda *_: print("subscribed", flush=True)
+    client.on_message = lambda _, __, got: client.publish(f"{PREFIX}/echo/out", got.payload, 1)
+    client.connect("127.0.0.1", port)
+    client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    client.subscribe(f"{PREFIX}/echo/in", 1)
+    client.loop_forever()
 
 
 def random_output_mw(rng):
@@ -62,7 +63,7 @@ def main():
     parser.add_argument("--echo", type=int, help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.echo:
-        return asyncio.run(echo(args.echo))
+        return echo(args.echo)
     print("| mode | | echo, ms | dispatcher, ms | ratio | target |")
     print("| --- " * 6 + "|")
     with (
@@ -72,10 +73,10 @@ def main():
         peer.wait_for_log("subscribed")
         for mode in ("auto", "advisory"):
             times_ms = asyncio.run(measure(broker, mode, args.samples))
-            for label, share, target in (("median", 50, 3), ("p99", 99, 5)):
+            for label, share, target in (("median", 50, 2), ("p99", 99, 5)):
                 bare, ours = np.percentile(times_ms, share, axis=0)
                 print(
-                    f"| {mode} | {label} | {bare:.2f} | {ours:.2f} | {ours / bare:.1f} | {target} |"
+                    f"| {mode} | {label} | {bare:.2f} | {ours:.2f} | {ours / bare:.2f} | {target} |"
                 )
     return None
 
