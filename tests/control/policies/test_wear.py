@@ -1,6 +1,7 @@
 import json
 import random
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -203,9 +204,52 @@ def test_memory_is_bounded():
     assert len(json.dumps(memory.to_json())) < 110_000
 
 
-def test_a_clock_set_back_forgets_only_the_future(planner):
-    memory = play(planner, regulating_mw(100))[-1].memory.observe(3000, 500)
-    assert len(memory.to_json()["loads_mw"]) == 51
+@pytest.mark.parametrize("jump_days", [-20_000, -1, 1, 4000])
+def test_a_jump_of_the_clock_loses_nothing_learnt(planner, jump_days):
+    loads_mw = ([700] * 2 + [560] * 2) * 12  # dips that are too short to stop for
+    last = play(planner, loads_mw, start_s=1.7e9, hold_s=300)[-1]
+    start_s = 1.7e9 + 48 * 300 + jump_days * 86_400
+    later = play(planner, loads_mw, last.targets_mw, last.memory, start_s, hold_s=300)
+    assert {np.count_nonzero(verdict.targets_mw) for verdict in later} == {3}
+    assert len(later[-1].memory.to_json()["loads_mw"]) >= 95
+
+
+def test_a_memory_moved_to_another_clock_decides_alike(planner):
+    loads_mw = regulating_mw(500, deviation_mw=50)
+    whole = play(planner, loads_mw)
+    memory = load_memory(whole[299].memory.to_json(), shift_s=-86_400)
+    moved = play(planner, loads_mw[300:], whole[299].targets_mw, memory, 300 * 60 - 86_400)
+    assert [each.targets_mw for each in moved] == [each.targets_mw for each in whole[300:]]
+
+
+def test_a_memory_saved_by_the_first_release_loads_whole():
+    saved = json.loads(Path(__file__).with_name("memory-1.json").read_text())
+    assert load_memory(saved).to_json() == saved
+
+
+def test_it_spends_no_water_beyond_the_rivers_limit(planner):
+    request = Request(590, THREE_UP, 0)
+    free = planner.decide(request, None)
+    most_m3s = free.discharge_m3s - 1
+    assert free.optimal_discharge_m3s < most_m3s
+    held = planner.decide(request._replace(max_discharge_m3s=most_m3s), None)
+    assert held.discharge_m3s <= most_m3s
+    assert sum(held.targets_mw) == 590
+
+
+@pytest.mark.parametrize("kind", ["optimal", "wear"])
+def test_the_tolerance_does_not_leave_the_rivers_limits(planner, kind):
+    policy = PolicySection(kind=kind, load_tolerance_mw=12, stop_cost_m3=1e6)
+    tolerant = make_planner(planner.table, policy)
+
+    def total_mw(load_mw, current_mw, **limit):
+        return sum(tolerant.decide(Request(load_mw, current_mw, 0, **limit), None).targets_mw)
+
+    least_m3s = planner.table.optimal_discharge_m3s
+    assert total_mw(610, (300, 300, 0, 0)) == 600
+    assert total_mw(610, (300, 300, 0, 0), min_discharge_m3s=least_m3s(610)) == 610
+    assert total_mw(4, (10, 0, 0, 0)) == 10
+    assert total_mw(4, (10, 0, 0, 0), max_discharge_m3s=20) == 0
 
 
 @pytest.mark.parametrize(

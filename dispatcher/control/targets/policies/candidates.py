@@ -33,7 +33,11 @@ class Candidates:
         self.patterns = patterns
         self.places = {pattern: place for place, pattern in enumerate(patterns)}
         self._prices = prices
-        self._distances: tuple[Pattern, Floats, Ints] | None = None  # the last asked for
+        turns = np.array(space.turns, float)
+        for group in space.groups:
+            turns[:, group] = turns[:, group].min(axis=1, keepdims=True)
+        self._turns = Prices(0 * turns[0], *(turns / (turns.sum() + 1)))
+        self._distances: tuple[Pattern, Floats, Ints, Floats] | None = None  # the last asked for
         self.levels: Ints = np.array(patterns)
         self._splitter = splitter
         self.lows, self.highs = (each.sum(axis=1) for each in splitter.bands.limits(self.levels))
@@ -56,11 +60,15 @@ class Candidates:
         served, discharge_m3s = self.serve(np.array([total]))
         return served[:, 0], discharge_m3s[:, 0]
 
-    def distances(self, merged: Pattern) -> tuple[Floats, Ints]:
-        """The price of going to each pattern, and the levels changed on the way."""
+    def distances(self, merged: Pattern) -> tuple[Floats, Ints, Floats]:
+        """The price of going to each pattern, the levels changed on the way, and how far out of
+        turn its starts and stops are, from 0 to under 1."""
         if self._distances is None or self._distances[0] != merged:
             changes = np.abs(self.levels - merged).sum(axis=1)
-            self._distances = merged, self._prices.between(merged, self.levels), changes
+            prices_m3, turns = (
+                each.between(merged, self.levels) for each in (self._prices, self._turns)
+            )
+            self._distances = merged, prices_m3, changes, turns
         return self._distances[1:]
 
     def cost_to_go_m3(self, outlook: Outlook) -> Floats:

@@ -22,6 +22,10 @@ def make_planner(table: Table, policy: PolicySection, prices: Prices | None = No
     return OptimalPlanner(table, policy.load_tolerance_mw)
 
 
-def load_memory(data: dict[str, Any]) -> Memory | None:
-    """Read back `Memory.to_json()`. None if no policy knows it; learning then starts afresh."""
-    return LoadMemory.from_json(data)
+def load_memory(data: dict[str, Any], shift_s: float = 0.0) -> Memory | None:
+    """Read back `Memory.to_json()`, for a clock that is `shift_s` ahead of the one that wrote it.
+
+    None if no policy knows it; learning then starts afresh.
+    """
+    memory = LoadMemory.from_json(data)
+    return memory and memory.shifted(shift_s)

@@ -31,7 +31,10 @@ class Splitter:
         """By merit order: exact for convex curves, else high by at most one unit's bend."""
         return estimate(self.bands.costs, self.bands.low, self._pieces, patterns, totals)
 
-    def split(self, pattern: Pattern, total: int, current_mw: Sequence[float]) -> Split:
+    def split(
+        self, pattern: Pattern, total: int, current_mw: Sequence[float], *, thrifty: bool = False
+    ) -> Split:
+        """The one that moves least, within the water allowance; or if `thrifty`, without it."""
         table, step_mw = self._table, self._table.plant.step_mw
         least_m3s = table.stages[0].item(total)
         most = self.bands.costs.shape[1]
@@ -42,7 +45,7 @@ class Splitter:
             np.array([round(min(max(mw / step_mw, 0), most)) for mw in current_mw]),
             total,
             least_m3s,
-            self._allowance * least_m3s + table.grid.tie,
+            (0 if thrifty else self._allowance * least_m3s) + table.grid.tie,
         )
         targets_mw = tuple([to_mw(output, step_mw) for output in outputs.tolist()])
         return Split(targets_mw, round(discharge_m3s, 8), discharge_m3s - found_m3s)
