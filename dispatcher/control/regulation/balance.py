@@ -10,10 +10,10 @@ from dispatcher.plant.model import EPSILON_MW
 # Shares of the units' ratings.
 NEAR_SHARE = 0.004  # an inexact unit this near its goal is not moved for the goal's sake
 REST_SHARE = 0.0003  # nor is any for so small a miss of the load
-PLAY = 0.35
-FLOOR = 0.03
-POWER = 2
 FAVOUR_SHARE = 0.008  # a unit this far from its goal takes only the changes that lead there
+
+FAVOURS = (0.03, 4.0)  # the least and the most
+PLAY = 0.39  # of the deadbands: what a moving load is missed by, to spare the gates
 
 
 def balance(movers: Sequence[Mover], task: Task) -> tuple[list[float], float]:
@@ -107,8 +107,8 @@ def _stays(mover: Mover, goal_mw: float, task: Task) -> bool:
 def _weight(mover: Mover, goal_mw: float, missed_mw: float) -> float:
     """Quick units take more of a change, and so do those that it brings nearer to their goals."""
     toward = (goal_mw - mover.lever.rest_mw) / (FAVOUR_SHARE * mover.rated_mw)
-    favour = min(max(1 + (toward if missed_mw > 0 else -toward), FLOOR), 2.0)
-    return mover.rated_mw * mover.lever.share**POWER * favour
+    favour = clamp(1 + (toward if missed_mw > 0 else -toward), FAVOURS)
+    return mover.rated_mw * mover.lever.share**2 * favour
 
 
 def _one_of(movers: Sequence[Mover], weights: list[float], missed_mw: float) -> list[float]:

@@ -167,7 +167,8 @@ def _ramped(units: list[Record], stopping: list[bool], task: Task, cycle: Cycle)
         drive.exit_mw is not None or unit.odometer.in_zone
         for unit, drive in zip(units, drives, strict=True)
     )
-    all_levers = levers(units, crossing, 0.0 if cycle.event else cycle.droop_share)
+    droop_share = 0.0 if cycle.event else cycle.droop_share
+    all_levers = levers(units, droop_share, crossing=crossing, following=cycle.following)
     settled = not (task.switching or task.trim_mw or cycle.behind_mw or any(stopping)) and all(
         drive.power_mw == drive.target_mw and not lever.margin_mw
         for drive, lever in zip(drives, all_levers, strict=True)

@@ -8,14 +8,16 @@ from dispatcher.control.unit.record import Record
 from dispatcher.control.unit.response import EXACT_SHARE
 from dispatcher.plant.curves import Interval
 
-LEAD = 0.55  # commands aim to close a gap in this share of the units' lag
+# Commands aim to close a gap in this share of the units' lag.
+LEAD = 0.55
+FOLLOWING_LEAD = 0.3  # under a moving load, whose steps are small
 LEAST_HORIZON_S = 3.0
 WINDOW_S = 2.5  # how far a command may run ahead of what the unit's real ramp has taken in
+CROSSED_S = 90.0
 
 # Shares of the unit's rating.
 MARGIN_SHARE = 0.003  # an inexact unit is kept this far from a zone
-CROSSED_SHARE = 0.012
-CROSSED_S = 90.0
+CROSSED_SHARE = 0.012  # and this much further just after a crossing
 PRESS_SHARE = 0.025  # one at its ceiling is told this much more, to see whether it has risen
 
 
@@ -75,7 +77,9 @@ class Lever(NamedTuple):
         return gate_mw + gap_mw + math.copysign(deadband_mw, gap_mw)
 
 
-def levers(units: Sequence[Record], crossing: bool, droop_share: float) -> list[Lever]:
+def levers(
+    units: Sequence[Record], droop_share: float, *, crossing: bool, following: bool
+) -> list[Lever]:
     """One for each running unit. In a crossing they all look equally far ahead."""
     quick = all(unit.learnt.traits.quick for unit in units)
     if quick:
@@ -84,7 +88,7 @@ def levers(units: Sequence[Record], crossing: bool, droop_share: float) -> list[
     lag_s = sum(each.lag_s for each in traits) / len(units)
     delay_s = sum(each.delay_s for each in traits) / len(units)
     least_s = min(max(LEAST_HORIZON_S, units[0].spec.control.cycle_s), lag_s)
-    horizon_s = max(LEAD * lag_s, least_s)
+    horizon_s = max((FOLLOWING_LEAD if following and not crossing else LEAD) * lag_s, least_s)
     return [
         _slow(unit, horizon_s + crossing * (delay_s - each.delay_s), lag_s + delay_s, droop_share)
         for unit, each in zip(units, traits, strict=True)
