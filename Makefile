@@ -2,7 +2,6 @@ PYTHON ?= $(shell command -v python3.11 || echo python3)
 BIN := .venv/bin
 
 PIP := pip install --quiet --disable-pip-version-check
-NPM_PEERS := tests/bridge/peers $(patsubst %/package.json,%,$(wildcard tests/links/*/*/package.json))
 
 .PHONY: demo test lint docs install npm-peers
 
@@ -40,7 +39,7 @@ install: .venv/installed
 	touch $@
 
 # Peers that share no code with us. They need Node.js, and their tests skip without them.
-npm-peers: $(NPM_PEERS:%=%/node_modules/installed)
+npm-peers: tests/peers/node_modules/installed
 
 %/node_modules/installed: %/package.json
 	cd $* && npm install --no-package-lock --ignore-scripts --omit=optional --no-audit --no-fund

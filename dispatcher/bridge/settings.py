@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, SecretStr
 
-from dispatcher.links.tags.settings import Conversion, PlantSignals, Scalar, UnitSignals
+from dispatcher.links.tags.settings import Conversion, PlantSignals, UnitSignals
 from dispatcher.plant.sections.base import FilePath, Section
 
 
@@ -29,6 +29,8 @@ DeviceId = Annotated[int, Field(ge=0, le=255)]
 RegisterType = Literal["int16", "uint16", "int32", "uint32", "float32", "float64"]
 WordOrder = Literal["high_first", "low_first"]
 
+_ONLY = "The units that this table serves. Default: all."
+
 
 class BridgeSection(Section):
     """The process that joins `[modbus]` and `[opcua]` to the broker."""
@@ -37,8 +39,8 @@ class BridgeSection(Section):
         None, ge=0.01, description="Time between two reads of a PLC. Default: `control.cycle_s`."
     )
     timeout_s: float = Field(1.0, gt=0, description="How long a PLC may take to answer.")
-    http_port: int = Field(
-        9465, ge=0, le=65535, description="Metrics and health checks, on `http.host`."
+    http_port: int | None = Field(
+        None, ge=0, le=65535, description="Metrics and health checks. Default: `http.port` + 100."
     )
 
 
@@ -61,7 +63,7 @@ class ModbusFlag(ModbusPlace):
     """A register or bit of the same device that says whether a value is good."""
 
     bit: int | None = Field(None, ge=0, le=15, description="One bit of the register, from 0.")
-    good: list[Scalar] = Field([True, 1, 192], min_length=1, description="What means good.")
+    good: list[int] = Field([1, 192], min_length=1, description="What means good.")
 
 
 class RegisterSection(Conversion, ModbusDevice, ModbusPlace):
@@ -70,7 +72,7 @@ class RegisterSection(Conversion, ModbusDevice, ModbusPlace):
     type: RegisterType | None = Field(
         None, description="Of a register. Needed for quantities; else the default is `uint16`."
     )
-    quality: ModbusFlag | None = None
+    quality_flag: ModbusFlag | None = None
 
 
 class UnitRegisters(UnitSignals[RegisterSection], ModbusDevice):
@@ -84,6 +86,7 @@ class ModbusSection(PlantSignals[RegisterSection], ModbusDevice):
     """PLCs on Modbus TCP, for `dispatcher bridge`."""
 
     ts: RegisterSection | None = Field(None, description="Out: a command's time, in epoch seconds.")
+    only: list[str] | None = Field(None, min_length=1, description=_ONLY)
     units: dict[str, UnitRegisters] = Field({}, description="Overrides, by unit id.")
 
 
@@ -115,6 +118,31 @@ class OpcuaLogin(OpcuaServer):
     )
     user_key_file: FilePath | None = Field(None, description="Its unencrypted key.")
 
+    @property
+    def protection(self) -> str:
+        return self.security or ("encrypt" if self.cert_file or self.server_cert_file else "none")
+
+    def problem(self) -> str | None:
+        """Asked once a unit's keys are merged with the table's."""
+        has_password = self.password is not None or self.password_file is not None
+        if self.protection != "none" and not (self.cert_file and self.key_file):
+            return "signing needs the bridge's own certificate; add cert_file and key_file"
+        if self.protection != "none" and not self.server_cert_file:
+            return "add server_cert_file, or anybody could pose as the server"
+        if self.protection == "none" and self.server_cert_file:
+            return 'with security = "none" no certificate is checked; use "sign" or "encrypt"'
+        if self.password is not None and self.password_file:
+            return "password and password_file are both set; keep one"
+        if has_password != (self.username is not None):
+            return "username and a password go together; add the other"
+        if has_password and self.protection == "none" and not self.security:
+            return 'the password could be overheard; add certificates, or write security = "none"'
+        if bool(self.user_cert_file) != bool(self.user_key_file):
+            return "user_cert_file and user_key_file go together; add the other"
+        if self.user_cert_file and self.username:
+            return "username and user_cert_file are both set; keep one"
+        return None
+
 
 class NodeSection(Conversion, OpcuaServer):
     """Which OPC UA variable holds one value."""
@@ -135,4 +163,5 @@ class OpcuaSection(PlantSignals[NodeSection], OpcuaLogin):
     """PLCs on OPC UA, for `dispatcher bridge`."""
 
     ts: NodeSection | None = Field(None, description="Out: a command's time, in epoch seconds.")
+    only: list[str] | None = Field(None, min_length=1, description=_ONLY)
     units: dict[str, UnitNodes] = Field({}, description="Overrides, by unit id.")

@@ -10,7 +10,18 @@ import typer
 
 from dispatcher.cli.common import new_app, run_app
 
-COMMANDS = ("init", "check", "sweep", "solve", "solutions", "plot", "run", "replay", "fit")
+COMMANDS = (
+    "init",
+    "check",
+    "sweep",
+    "solve",
+    "solutions",
+    "plot",
+    "run",
+    "bridge",
+    "replay",
+    "fit",
+)
 
 
 def _show_version(asked: bool) -> None:

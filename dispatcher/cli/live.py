@@ -5,6 +5,8 @@ import sys
 from collections import defaultdict
 from typing import Any
 
+from dispatcher.bridge.layout import build_stations
+from dispatcher.bridge.probe import Inspection
 from dispatcher.cli.common import print_json, print_table
 from dispatcher.errors import InfeasibleError, InputError
 from dispatcher.links.probe import Finding, Probe, listen
@@ -18,19 +20,40 @@ def check_live(
     settings = plant_file.settings
     if rebirth and settings.sparkplug is None:
         raise InputError(f"{plant_file.path} has no [sparkplug] table; leave out --rebirth")
-    broker = f"{settings.mqtt.host}:{settings.mqtt.port}"
+    broker = settings.mqtt.address
     sends = "only Sparkplug rebirth requests" if rebirth else "nothing"
     print(f"Listening on {broker} for {duration_s:g} s, publishing {sends}.", file=sys.stderr)
     probe = Probe(plant_file, rebirth=rebirth)
-    findings = asyncio.run(listen(probe, plant_file, duration_s))
+    findings, no_broker = asyncio.run(_look(probe, plant_file, duration_s))
     failed = [_name(finding) for finding in findings if finding.failed]
     if as_json:
         refused = [{"count": count, **last._asdict()} for count, last in probe.refusals()]
-        print_json({"ok": not failed, "inputs": list(map(_as_json, findings)), "refused": refused})
+        ok = not (failed or no_broker)
+        print_json({"ok": ok, "inputs": list(map(_as_json, findings)), "refused": refused})
     else:
         _print_for_people(findings, probe)
+    if no_broker:
+        raise no_broker
     if failed:
         raise InfeasibleError(f"not usable: {_some(failed)}")
+
+
+async def _look(
+    probe: Probe, plant_file: PlantFile, duration_s: float
+) -> tuple[list[Finding], InputError | None]:
+    """What the bridge would carry is read from the PLCs, which can be done without a broker."""
+    if not (stations := build_stations(plant_file.settings, plant_file.rated_mw)):
+        return await listen(probe, plant_file, duration_s), None
+    print("Reading the PLCs, writing nothing.", file=sys.stderr)
+    reading = asyncio.create_task(Inspection(plant_file, stations).run(duration_s))
+    try:
+        heard = await listen(probe, plant_file, duration_s)
+    except InputError as error:
+        return await reading, error
+    read = await reading
+    bridged = {one.tag.native_topic for one in read}
+    rest = [one for one in heard if one.tag.given or one.tag.native_topic not in bridged]
+    return read + rest, None
 
 
 def _name(finding: Finding) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from dispatcher.bridge.layout import build_stations
 from dispatcher.errors import InputError
 from dispatcher.links.tags.layout import build_layout
 from dispatcher.plant.build import build_designs
@@ -168,6 +169,7 @@ def _check_links(file: PlantFile) -> None:
     settings = file.settings
     if settings.tags or settings.sparkplug:
         build_layout(settings, file.rated_mw)
+    build_stations(settings, file.rated_mw)
 
 
 def _check_scales(file: PlantFile) -> None:

@@ -12,6 +12,7 @@ from simulators.commands.common import DurationOption, number, run_until_stopped
 from simulators.dialects.select import make_plant_side
 from simulators.link import pause
 from simulators.plant import SimulatedPlant, run_plant
+from simulators.traits import plant_traits
 from simulators.unit import QUICK, RUNNING, Dynamics
 
 
@@ -31,12 +32,22 @@ def command(
         float, number("--noise", "PERCENT", "Greatest error of a reading, against the rating.")
     ] = 100 * QUICK.noise,
     seed: Annotated[int, number("--seed", "N", "Seed of the noise.")] = 0,
+    real: Annotated[
+        bool,
+        typer.Option(
+            "--real",
+            help="Slow, inexact units, as in `accept`: the reference ones, or others with --seed.",
+        ),
+    ] = False,
     duration_s: DurationOption = None,
 ) -> None:
-    """Simulate the units and their PLCs, on the plant file's broker."""
+    """Simulate the units and their PLCs, on the broker, Modbus or OPC UA, as the file says."""
     plant_file = read_plant_file(plant_path)
     dynamics = Dynamics(lag_s, start_s, stop_s, noise / 100)
-    plant = SimulatedPlant(plant_file, _outputs_mw(initial), dynamics, seed=seed)
+    if real and dynamics != QUICK:
+        raise InputError("--real sets its own start, stop, lag and noise; leave those flags out")
+    traits = plant_traits(len(plant_file.settings.units), seed or None) if real else None
+    plant = SimulatedPlant(plant_file, _outputs_mw(initial), dynamics, seed=seed, traits=traits)
     if head_m is not None:
         plant.head_m = head_m
     side = make_plant_side(plant_file)

@@ -26,11 +26,14 @@ LOADS = {"load/setpoint", "load/repeat", "load/schedule"}
 SWITCHES = {"mode/set", "source/set"} | {f"units/{unit}/reset" for unit in UNITS}
 INPUTS = TELEMETRY | SIGNALS | LOADS | SWITCHES
 REPORTS = {"decision", "capability", "status"}
-TOPICS = INPUTS | COMMANDS | REPORTS | {"lease", "bridge"}
+TOPICS = INPUTS | COMMANDS | REPORTS | {"lease", "handover", "bridge"}
 
 # role: (may write, may read)
 RIGHTS = {
-    "dispatcher": (COMMANDS | REPORTS | {"lease"}, INPUTS | {"status", "lease"}),
+    "dispatcher": (
+        COMMANDS | REPORTS | {"lease", "handover"},
+        INPUTS | {"status", "lease", "handover"},
+    ),
     "load": (LOADS, REPORTS),
     "operator": (SWITCHES, TOPICS),
     "instruments": (SIGNALS, set()),

@@ -1,0 +1,45 @@
+"""dispatcher bridge"""
+
+import asyncio
+import signal
+from typing import TYPE_CHECKING, Annotated
+
+import structlog
+import typer
+
+from dispatcher.cli.common import PlantArgument
+from dispatcher.cli.run import Level
+from dispatcher.daemon.logs import background_logging
+from dispatcher.logging_setup import configure_logging
+
+if TYPE_CHECKING:
+    from dispatcher.bridge.service import Bridge
+
+log = structlog.get_logger()
+
+
+def command(
+    plant_path: PlantArgument,
+    level: Annotated[
+        Level, typer.Option("--log-level", case_sensitive=False, help="Least level to log.")
+    ] = Level.INFO,
+    json_lines: Annotated[bool, typer.Option("--log-json", help="Log JSON Lines.")] = False,
+) -> None:
+    """Join PLCs on Modbus TCP and OPC UA to the broker, until SIGTERM or Ctrl-C."""
+    from dispatcher.bridge.service import Bridge
+    from dispatcher.plant.file import read_plant_file
+
+    configure_logging(level, json_lines=json_lines)
+    bridge = Bridge(read_plant_file(plant_path))
+    with background_logging():
+        asyncio.run(_serve(bridge))
+
+
+async def _serve(bridge: "Bridge") -> None:
+    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+    for number in signal.SIGTERM, signal.SIGINT:
+        loop.add_signal_handler(number, stop.set)
+    loop.add_signal_handler(
+        signal.SIGHUP, log.warning, "to read the file again, restart the bridge"
+    )
+    await bridge.run(stop)

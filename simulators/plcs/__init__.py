@@ -1,0 +1,1 @@
+"""Simulated PLCs that serve [modbus] and [opcua]."""
