@@ -27,11 +27,14 @@ def parse_stamp(text: str, zone: tzinfo | None = None, near_s: float = 0.0) -> f
         raise ValueError("write RFC 3339 with a zone, such as 2030-01-31T08:00:00Z")
     day, time, seconds, fraction, offset = match.groups("")
     minute = datetime.fromisoformat(f"{day}T{time}{offset}")
-    if (zone := minute.tzinfo or zone) is None:
-        raise ValueError("it has no zone; add one, or set tags.timezone")
     # Seconds are added apart, since datetime refuses a leap second.
+    past_s = float(f"{seconds}.{fraction}")
+    if offset:
+        return minute.timestamp() + past_s
+    if zone is None:
+        raise ValueError("it has no zone; add one, or set tags.timezone")
     times_s = (minute.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
-    return min(times_s, key=lambda at_s: abs(at_s - near_s)) + float(f"{seconds}.{fraction}")
+    return min(times_s, key=lambda at_s: abs(at_s - near_s)) + past_s
 
 
 def format_stamp(wall_s: float) -> str:
