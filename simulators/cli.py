@@ -6,7 +6,7 @@ from importlib import import_module
 
 from dispatcher.cli.common import new_app, run_app
 
-COMMANDS = ("demo", "plant", "load", "accept", "soak")
+COMMANDS = ("demo", "broker", "plant", "load", "accept", "soak")
 
 
 def _root() -> None:

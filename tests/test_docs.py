@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import dispatcher
+from dispatcher.plant.curve_files.read import read_curves
 from dispatcher.plant.file import parse_plant, read_plant_file
 from tools.plant_keys import render
 
@@ -46,6 +47,12 @@ def test_the_plant_file_examples_load():
     assert by_head.plant(105).capacity_mw == 280
 
 
+def test_the_curve_file_example_loads(tmp_path):
+    (block,) = re.findall(r"```csv\n(.*?)```", (ROOT / "docs/plant-file.md").read_text(), re.DOTALL)
+    (tmp_path / "curve.csv").write_text(block)
+    assert read_curves(tmp_path / "curve.csv").curves[110] == ((50, 53), (60, 62))
+
+
 @pytest.mark.parametrize("path", sorted((ROOT / "config").glob("*.toml")), ids=lambda p: p.name)
 def test_the_shipped_plants_load(path):
     assert read_plant_file(path).plant().capacity_mw > 0
@@ -63,7 +70,7 @@ TRANSCRIPTS = [
     found
     for page in PAGES
     for found in re.findall(r"```console\n\$ dispatcher (.*?)\n(.*?)```", page.read_text(), re.S)
-    if "--live" not in found[0]
+    if "--live" not in found[0] and page.name != "tutorial.md"  # which has a test of its own
 ]
 
 

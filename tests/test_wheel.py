@@ -14,7 +14,10 @@ def test_the_wheel_works_away_from_the_checkout(tmp_path):
     with zipfile.ZipFile(wheel) as archive:
         archive.extractall(site)
     assets = [
-        path for kind in ("html", "js", "css") for path in ROOT.glob(f"dispatcher/**/*.{kind}")
+        path
+        for kind in ("html", "js", "css", "csv")
+        for package in ("dispatcher", "simulators")
+        for path in ROOT.glob(f"{package}/**/*.{kind}")
     ]
     assert assets
     assert [path for path in assets if not (site / path.relative_to(ROOT)).exists()] == []

@@ -9,15 +9,18 @@ import typer
 from dispatcher.cli.common import JsonOption, print_json
 from dispatcher.errors import InputError
 from dispatcher.files import atomic_write
-from dispatcher.plant.example import example_path
+from dispatcher.plant.example import SAMPLE_LOG, example_path
 
 
 def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")] = Path(),
+    log: Annotated[
+        bool, typer.Option("--log", help="Write the tutorial's synthetic log instead.")
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Write the commented example plant, geheyan.toml."""
-    source = example_path()
+    source = SAMPLE_LOG if log else example_path()
     path, content = folder / source.name, source.read_bytes()
     if path.exists() and path.read_bytes() != content:
         raise InputError(f"{path} exists and differs from the example; move it or name another DIR")
@@ -26,4 +29,5 @@ def command(
     if as_json:
         print_json({"path": str(path)})
     else:
-        print(f"Wrote {path}. Try: dispatcher solve {shlex.quote(str(path))} --load 650")
+        step = ["fit", str(path)] if log else ["solve", str(path), "--load", "650"]
+        print(f"Wrote {path}. Try: dispatcher {shlex.join(step)}")

@@ -1,6 +1,8 @@
-"""Finds the example plant file, in an installed wheel or in a checkout."""
+"""Finds the example plant file and log, in an installed wheel or in a checkout."""
 
 from pathlib import Path
+
+SAMPLE_LOG = Path(__file__).parents[1] / "examples" / "synthetic-units.csv"
 
 
 def example_path() -> Path:

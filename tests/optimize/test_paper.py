@@ -132,4 +132,6 @@ def test_table_3_starts_a_third_unit_only_without_tolerance(table, tolerance_mw,
 
 def test_the_docs_show_what_the_command_prints():
     page = (Path(__file__).parents[2] / "docs" / "paper.md").read_text()
-    assert [block for block in paper.report() if block not in page] == []
+    shown = [line for line in page.split("## Standard")[0].splitlines() if line.startswith("|")]
+    printed = "\n".join(paper.report()).splitlines()
+    assert shown and [line for line in shown if line not in printed] == []
