@@ -1,6 +1,10 @@
 """dispatcher replay"""
 
 import sys
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -17,13 +21,15 @@ from dispatcher.cli.common import (
 )
 from dispatcher.cli.log_options import with_log_options
 from dispatcher.errors import InputError
+from dispatcher.history.model import History
 from dispatcher.history.options import LogOptions
 from dispatcher.history.read import read_log
 from dispatcher.optimize.limits import require_fit
 from dispatcher.plant.file import PlantFile, read_plant_file
+from dispatcher.plant.model import Plant
 from dispatcher.replay import summary
 from dispatcher.replay.result import POLICIES, Replay
-from dispatcher.replay.runner import check_policies, replay
+from dispatcher.replay.runner import check_policies, most_rows, replay
 from dispatcher.replay.trace import write_trace
 from dispatcher.replay.tradeoff import trade_off
 
@@ -38,6 +44,10 @@ def command(
     policy: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME,..", help=f"Only these of: {', '.join(POLICIES)}."),
+    ] = None,
+    schedule: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A log of planned loads; adds the policy scheduled."),
     ] = None,
     step_mw: StepOption = None,
     head_m: HeadOption = None,
@@ -55,14 +65,23 @@ def command(
     """Run a log through the policies, and compare their water and wear."""
     policies = [name.strip() for names in policy or POLICIES for name in names.split(",")]
     check_policies(policies)
-    _check_outputs([report, trace, openmetrics], inputs=[plant_path, log_path])
+    if schedule:
+        policies.append("scheduled")
+    elif policy and "scheduled" in policies:
+        raise InputError("the policy scheduled needs a schedule; give one with --schedule")
+    _check_outputs([report, trace, openmetrics], inputs=[plant_path, log_path, schedule])
     file = read_plant_file(plant_path)
     plant = file.plant(head_m, step_mw=step_mw)
     require_fit(plant)
+    if (river := file.settings.river) and river.periods and not log_options.time_zone:
+        # The river's hours are local, and so, most likely, are times that name no zone.
+        log_options = replace(log_options, time_zone=river.timezone)
+    read = partial(read_log, plant_name=plant.name, max_rows=most_rows(len(plant.units)))
     with progress("Reading") as done:
-        history = read_log(log_path, plant.unit_ids, log_options, done, plant_name=plant.name)
+        planned = _read_schedule(partial(read, schedule), plant, log_options) if schedule else None
+        history = read(log_path, plant.unit_ids, log_options, done)
     with progress("Replaying") as done:
-        result = replay(file, history, policies, step_mw, head_m, done)
+        result = replay(file, history, policies, step_mw, head_m, done, planned)
     for note in result.notes:
         print(note, file=sys.stderr)
 
@@ -87,8 +106,20 @@ def command(
             write_openmetrics(openmetrics, file, result, done)
 
 
-def _check_outputs(outputs: list[Path | None], inputs: list[Path]) -> None:
-    taken = {path.resolve() for path in inputs}
+def _read_schedule(read: Callable[..., History], plant: Plant, options: LogOptions) -> History:
+    """It shares the log's way of writing numbers and times. Its columns may be its own."""
+    shared = ("encoding", "decimal", "power_unit", "date_order", "time_zone")
+    plain = LogOptions(**{key: getattr(options, key) for key in shared})
+    try:
+        return read((), plain)
+    except InputError as error:
+        with suppress(InputError):
+            return read(plant.unit_ids, options)
+        raise InputError(f"--schedule: {error}") from error
+
+
+def _check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:
+    taken = {path.resolve() for path in inputs if path}
     for path in filter(None, outputs):
         if path.resolve() in taken:
             raise InputError(f"{path} is given twice, and would be overwritten; name another file")

@@ -41,11 +41,12 @@ def serve(
     return excess, served
 
 
-@kernel(_FLOATS, numba.float64[:, ::1], _INTS, _FLOATS, _INTS, _INTS, _FLOATS)
+@kernel(_FLOATS, numba.float64[:, ::1], _INTS, _FLOATS, _FLOATS, _INTS, _INTS, _FLOATS)
 def look_back(
     later: Floats,
     excess: Floats,
     cases: Ints,
+    spare: Floats,
     duration_s: Floats,
     origins: Ints,
     targets: Ints,
@@ -57,7 +58,7 @@ def look_back(
         floor = later.min()  # only differences matter, and small numbers keep them exact
         for pattern in range(len(later)):
             loss = excess[cases[row], pattern]
-            loss = loss * duration_s[row] if loss < np.inf else loss
+            loss = loss * duration_s[row] if loss < np.inf and loss <= spare[row] else np.inf
             held[row, pattern] = best[row, pattern] = later[pattern] - floor + loss
         later = best[row]
         for move in range(len(origins)):

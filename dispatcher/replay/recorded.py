@@ -4,16 +4,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dispatcher.control.targets.policies.patterns import Ints
 from dispatcher.errors import InputError
 from dispatcher.history.notes import counted
 from dispatcher.plant.curves import Floats
 from dispatcher.plant.file import PlantFile
 from dispatcher.plant.model import Plant
+from dispatcher.replay.outputs import Readings, Rows
 
 
-def clean_outputs(file: PlantFile, units_mw: Floats, notes: list[str]) -> Floats:
-    """Set a stopped unit's meter noise to 0, or each flicker would be a start and a stop."""
+def read_outputs(file: PlantFile, units_mw: Floats, notes: list[str]) -> Readings:
     units = file.plant().units
     if units_mw.shape[1] != len(units):
         raise InputError(
@@ -29,13 +28,13 @@ def clean_outputs(file: PlantFile, units_mw: Floats, notes: list[str]) -> Floats
         notes.append(
             f"Counted as off: {counted(noisy, 'reading')} within the units' noise_mw of 0."
         )
-    return np.where(stopped, 0.0, units_mw)
+    return Readings(units_mw, np.array(floors_mw))
 
 
-def describe_limits(outputs_mw: Floats, parts: Iterable[tuple[Plant, Ints | slice]]) -> list[str]:
+def describe_limits(outputs: Readings, parts: Iterable[tuple[Plant, Rows]]) -> list[str]:
     outside_limits = outside_curve = 0
     for plant, rows in parts:
-        for unit, column_mw in zip(plant.units, outputs_mw[rows].T, strict=True):
+        for unit, column_mw in zip(plant.units, outputs.mw(rows).T, strict=True):
             running_mw = column_mw[column_mw > 0]
             limits_mw = (unit.min_mw, unit.max_mw) if unit.available else (0, 0)
             outside_limits += _count_outside(running_mw, *limits_mw)

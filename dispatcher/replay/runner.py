@@ -1,27 +1,30 @@
 """Runs a log through the policies, with the planners that the daemon uses."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
-from typing import Any
 
 import numpy as np
 
-from dispatcher.control.targets.policies.base import Planner, Request
+from dispatcher.control.request.river import lawful_mw
+from dispatcher.control.targets.policies.base import PlannedLoads, Planner, Request
+from dispatcher.control.targets.policies.prices import Prices
 from dispatcher.control.targets.policies.registry import make_planner
 from dispatcher.errors import InputError
 from dispatcher.history.model import History, Progress
 from dispatcher.optimize.select import largest
-from dispatcher.plant.curves import Floats
+from dispatcher.optimize.table import Table
 from dispatcher.plant.file import PlantFile
-from dispatcher.plant.sections.policy import PolicySection
-from dispatcher.replay.course import Course
+from dispatcher.replay.course import Course, nearest_totals
 from dispatcher.replay.hindsight import TooLarge, hindsight
+from dispatcher.replay.outputs import Outputs, Targets
 from dispatcher.replay.result import POLICIES, Replay, Run
-from dispatcher.replay.scoring import score
+from dispatcher.replay.rows import blocks, plain_rows
+from dispatcher.replay.scoring import count_log_breaches, score
 
 MAX_ROWS = 6_000_000
-MAX_OUTPUTS = 60_000_000  # rows times units; each policy keeps 11 bytes for each
+MAX_OUTPUTS = 60_000_000  # rows times units; each policy keeps up to 4 bytes for each
 _CHUNK_ROWS = 256
+_CACHED_SPLITS = 50_000
 
 
 def replay(
@@ -31,13 +34,14 @@ def replay(
     step_mw: float | None = None,
     head_m: float | None = None,
     progress: Progress | None = None,
+    schedule: History | None = None,
 ) -> Replay:
-    """Compare policies on a log. `recorded` is among them only if the log has unit outputs."""
+    """Compare policies on a log. `recorded` needs its unit outputs, and `scheduled` a plan."""
     check_policies(policies)
     _check_size(len(history), len(plant_file.designs))
-    course = Course(plant_file, history, step_mw, head_m)
-    names = [name for name in POLICIES if name in policies]
-    if course.recorded_mw is None and "recorded" in names:
+    course = Course(plant_file, history, step_mw, head_m, schedule)
+    names = [name for name in POLICIES if name in policies and (schedule or name != "scheduled")]
+    if course.recorded is None and "recorded" in names:
         if len(names) == 1:
             raise InputError("the log has no unit outputs to score; see --unit-columns")
         names.remove("recorded")
@@ -47,9 +51,10 @@ def replay(
             progress((place + fraction) / len(names))
 
     runs, left_out = {}, {}
+    prices = Prices.of(course.plant, plant_file.settings.policy)
     for place, name in enumerate(names):
         try:
-            runs[name] = run(course, name, plant_file.settings.policy, partial(report, place))
+            runs[name] = run(course, name, prices, partial(report, place))
         except TooLarge as reason:
             left_out[name] = str(reason)
     return Replay(
@@ -63,21 +68,23 @@ def replay(
         runs,
         left_out,
         (*course.notes, *_ignored_settings(plant_file)),
+        count_log_breaches(course) if course.river else None,
     )
 
 
-def run(course: Course, name: str, policy: PolicySection, progress: Progress) -> Run:
-    """One policy's run, at the prices and tolerance given."""
+def run(course: Course, name: str, prices: Prices, progress: Progress) -> Run:
+    """One policy's run, at the prices given."""
+    outputs: Outputs
     if name == "recorded":
-        assert course.recorded_mw is not None
-        outputs_mw = course.recorded_mw
+        assert course.recorded
+        outputs = course.recorded
     elif name == "single":
-        outputs_mw = _single(course, progress)
+        outputs = _single(course, progress)
     elif name == "hindsight":
-        outputs_mw = hindsight(course, policy, progress)
+        outputs = hindsight(course, prices, progress)
     else:
-        outputs_mw = _live(course, policy.model_copy(update={"kind": name}), progress)
-    return score(course, outputs_mw, policy)
+        outputs = _live(course, name, prices, progress)
+    return score(course, outputs, prices)
 
 
 def check_policies(names: Sequence[str]) -> None:
@@ -86,50 +93,87 @@ def check_policies(names: Sequence[str]) -> None:
             raise InputError(f"there is no policy {name!r}; choose from {', '.join(POLICIES)}")
 
 
+def most_rows(units: int) -> int:
+    return min(MAX_ROWS, MAX_OUTPUTS // units)
+
+
 def _check_size(rows: int, units: int) -> None:
-    most = min(MAX_ROWS, MAX_OUTPUTS // units)
-    if rows > most:
+    if rows > (most := most_rows(units)):
         raise InputError(
             f"the log has {rows:,} rows, and a replay of {units} units takes {most:,}; "
             "thin it with --time-step, or give a part of it"
         )
 
 
-def _live(course: Course, policy: PolicySection, progress: Progress) -> Floats:
-    """Each decision sees the time, the load and the units, and nothing of the rows to come."""
+def _live(course: Course, name: str, prices: Prices, progress: Progress) -> Targets:
+    """Each decision sees the time, the load, the units and any schedule, but no row to come."""
+    kind, schedule = name, None
+    if name == "scheduled":
+        kind, plan = "wear", course.schedule
+        assert plan
+        schedule = PlannedLoads(plan.time_s, plan.load_mw, plan.time_s[-1] + plan.duration_s[-1])
+    policy = course.file.settings.policy.model_copy(update={"kind": kind})
     planner_for: Callable[[int], Planner] = lru_cache(course.cache_size)(
-        lambda index: make_planner(course.table(index), policy)
+        lambda index: make_planner(course.table(index), policy, prices)
     )
-    outputs_mw = np.empty((len(course), len(course.start_mw)))
-    current_mw, memory = course.start_mw, None
-    rows = _rows(progress, course.table_of_row, course.history.load_mw, course.history.time_s)
-    for row, (index, load_mw, now_s) in enumerate(rows):
-        verdict = planner_for(index).decide(Request(load_mw, current_mw, now_s), memory)
-        outputs_mw[row] = current_mw = verdict.targets_mw
-        memory = verdict.memory
-    return outputs_mw
+    targets = course.blank_targets()
+    current_mw, memory, flow_m3s = course.start_mw, None, float(course.least_m3s[0])
+    for block in blocks(len(course)):
+        columns = [
+            each[block] for each in (course.table_of_row, course.load_mw, course.history.time_s)
+        ]
+        columns += course.room(block) if course.river else ()
+        splits_mw = np.empty(targets.steps[block].shape)
+        for row, (index, load_mw, now_s, *room) in enumerate(plain_rows(*columns)):
+            planner, request = (
+                planner_for(index),
+                Request(load_mw, current_mw, now_s, schedule=schedule),
+            )
+            if room:
+                request = _within(request, planner.table, flow_m3s, *room)
+            current_mw, flow_m3s, _, _, memory = planner.decide(request, memory)
+            splits_mw[row] = current_mw
+            if row % _CHUNK_ROWS == 0:
+                progress((block.start + row) / len(course))
+        targets.steps[block] = np.rint(splits_mw / targets.step_mw)
+    return targets
 
 
-def _single(course: Course, progress: Progress) -> Floats:
-    outputs_mw = np.empty((len(course), len(course.start_mw)))
-    for index, (table, rows) in enumerate(course.parts()):
-        totals, places = np.unique(course.totals[rows], return_inverse=True)
-        splits_mw = []
-        for done, total in enumerate(totals.tolist()):
-            splits_mw.append(largest(table, total * table.plant.step_mw).targets_mw)
-            if done % _CHUNK_ROWS == 0:
-                progress((index + done / len(totals)) / len(course.plants))
-        outputs_mw[rows] = np.array(splits_mw)[places]
-    return outputs_mw
+def _within(
+    request: Request,
+    table: Table,
+    before_m3s: float,
+    low_m3s: float,
+    high_m3s: float,
+    rise_m3s: float,
+    fall_m3s: float,
+) -> Request:
+    """Hold a policy to the river's limits, and to its rates from the water that it last used."""
+    least_m3s, most_m3s = (
+        min(max(flow_m3s, low_m3s), high_m3s)
+        for flow_m3s in (before_m3s - fall_m3s, before_m3s + rise_m3s)
+    )
+    total_mw = lawful_mw(table, request.load_mw, (least_m3s, most_m3s))[0]
+    if total_mw != table.nearest_mw(request.load_mw):
+        request = request._replace(load_mw=total_mw)
+    return request._replace(min_discharge_m3s=least_m3s, max_discharge_m3s=most_m3s)
 
 
-def _rows(progress: Progress, *columns: Any) -> Iterator[tuple[Any, ...]]:
-    """Rows of plain Python numbers, which are faster to work with than numpy's."""
-    count = len(columns[0])
-    for start in range(0, count, _CHUNK_ROWS):
-        progress(start / count)
-        chunks = (column[start : start + _CHUNK_ROWS].tolist() for column in columns)
-        yield from zip(*chunks, strict=True)
+def _single(course: Course, progress: Progress) -> Targets:
+    targets, done = course.blank_targets(), 0
+
+    @lru_cache(_CACHED_SPLITS)
+    def split(index: int, total: int) -> list[int]:
+        targets_mw = largest(course.table(index), total * targets.step_mw).targets_mw
+        return [round(mw / targets.step_mw) for mw in targets_mw]
+
+    for index, rows in course.pieces():
+        nearest = nearest_totals(course.table(index), course.load_mw[rows])
+        totals, places = np.unique(nearest, return_inverse=True)
+        targets.steps[rows] = np.array([split(index, total) for total in totals.tolist()])[places]
+        done += len(places)
+        progress(done / len(course))
+    return targets
 
 
 def _ignored_settings(file: PlantFile) -> list[str]:

@@ -1,5 +1,6 @@
 """The comparison in words and cells, for the terminal and the report alike."""
 
+from dispatcher.control.targets.policies.prices import Prices
 from dispatcher.history.notes import counted, span
 from dispatcher.plant.sections.policy import PolicySection
 from dispatcher.replay.result import Replay
@@ -16,9 +17,17 @@ def introduction(result: Replay, policy: PolicySection) -> str:
     return (
         f"{counted(len(result.time_s), 'row')} over {span(float(result.duration_s.sum()))}, "
         f"at a step of {result.plant.step_mw:g} MW. The least water for these loads is "
-        f"{result.least_water_m3:,.0f} {unit}. A crossing costs {policy.crossing_cost_m3:,.10g} "
-        f"{unit}, a start {policy.start_cost_m3:,.10g} and a stop {policy.stop_cost_m3:,.10g}."
+        f"{result.least_water_m3:,.0f} {unit}. A {describe(Prices.of(result.plant, policy), unit)}."
     )
+
+
+def describe(prices: Prices, unit: str) -> str:
+    """Such as "crossing costs 20,000 m³, a start 5,000 to 9,000 and a stop 0"."""
+    crossing, start, stop = (
+        " to ".join(f"{price_m3:,.10g}" for price_m3 in sorted({min(each), max(each)}))
+        for each in prices
+    )
+    return f"crossing costs {crossing} {unit}, a start {start} and a stop {stop}"
 
 
 def comparison(result: Replay) -> tuple[list[str], list[list[str]]]:
@@ -35,6 +44,8 @@ def comparison(result: Replay) -> tuple[list[str], list[list[str]]]:
         "in zone min": [f"{score.zone_time_s / 60:,.1f}".removesuffix(".0") for score in scores],
         "missed MWh": [f"{score.missed_mwh:,.2f}".removesuffix(".00") for score in scores],
     }
+    if result.log_breaches is not None:
+        columns["breaches"] = [f"{score.river_breaches:,}" for score in scores]
     return list(columns), [list(cells) for cells in zip(*columns.values(), strict=True)]
 
 
@@ -42,6 +53,10 @@ def remarks(result: Replay) -> list[str]:
     """What a reader must know to compare the rows fairly."""
     unit, runs = volume_unit(result), result.runs
     sentences = [f"{name} is left out: {reason}." for name, reason in result.left_out.items()]
+    if result.log_breaches is not None:
+        sentences.append(
+            f"The log breaks the river's limits {counted(result.log_breaches, 'time')}."
+        )
     charges = [
         f"{name} {run.score.missed_charge_m3:,.0f}"
         for name, run in runs.items()

@@ -29,7 +29,7 @@ def write_trace(path: Path, result: Replay, progress: Progress | None = None) ->
             for start in range(0, count, _CHUNK_ROWS):
                 chunk = slice(start, start + _CHUNK_ROWS)
                 times = _iso(result.time_s[chunk], whole_seconds)
-                columns = (times, result.load_mw[chunk], *run.outputs_mw[chunk].T)
+                columns = (times, result.load_mw[chunk], *run.outputs.mw(chunk).T)
                 rows = zip(*(column.tolist() for column in columns), strict=True)
                 file.write("".join([line % row for row in rows]).encode())
                 if progress:

@@ -4,6 +4,9 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
+from dispatcher.control.targets.policies.prices import Prices
 from dispatcher.history.model import History, Progress
 from dispatcher.plant.file import PlantFile
 from dispatcher.plant.sections.policy import PolicySection
@@ -13,8 +16,7 @@ from dispatcher.replay.runner import run
 
 FACTORS = (0.01, 0.1, 0.3, 1.0, 3.0, 10.0)
 MAX_OUTPUTS = 80_000  # rows times units; a longer log is cut, since each point is a replay
-PRICED = ("wear", "hindsight")
-_PRICES = ("crossing_cost_m3", "start_cost_m3", "stop_cost_m3")
+PRICED = ("wear", "scheduled", "hindsight")
 
 
 class Point(NamedTuple):
@@ -27,7 +29,7 @@ class Point(NamedTuple):
 class Tradeoff(NamedTuple):
     rows: int
     least_water_m3: float
-    prices: PolicySection  # at a factor of 1
+    prices: Prices  # at a factor of 1
     points: list[Point]
 
 
@@ -39,10 +41,11 @@ def trade_off(
         return None
     rows = min(len(history), MAX_OUTPUTS // len(result.start_mw))
     head_m = result.plant.head_m if result.head_m is None else None
-    course = Course(file, _first_rows(history, rows), result.plant.step_mw, head_m)
-    own = base = file.settings.policy
-    if not any(getattr(own, key) for key in _PRICES):
-        base = own.model_copy(update={key: getattr(PolicySection(), key) for key in _PRICES})
+    schedule = next(iter(result.runs.values())).course.schedule
+    course = Course(file, _first_rows(history, rows), result.plant.step_mw, head_m, schedule)
+    own = base = Prices.of(result.plant, file.settings.policy)
+    if not np.any(own):
+        base = Prices(*np.outer(PolicySection().prices_m3, np.ones(len(result.start_mw))))
     cases = [
         (name, factor) for name in result.runs for factor in (FACTORS if name in PRICED else [None])
     ]
@@ -53,15 +56,11 @@ def trade_off(
 
     points = []
     for place, (name, factor) in enumerate(cases):
-        policy = base.model_copy(
-            update={key: getattr(base, key) * (factor or 1) for key in _PRICES}
-        )
-        if rows == len(history) and policy == own:
+        if rows == len(history) and base is own and factor in (1, None):
             score = result.runs[name].score
         else:
-            score = run(course, name, policy, partial(report, place)).score
-        wear_m3 = policy.wear_m3(score.crossings, score.starts, score.stops)
-        points.append(Point(name, factor, score.excess_cost_m3 - wear_m3, score))
+            score = run(course, name, base.times(factor or 1), partial(report, place)).score
+        points.append(Point(name, factor, score.excess_cost_m3 - score.wear_cost_m3, score))
     return Tradeoff(rows, float(course.least_m3s @ course.history.duration_s), base, points)
 
 

@@ -1,11 +1,12 @@
 import random
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 
 from dispatcher.plant.file import parse_plant
-from dispatcher.plant.model import Unit
+from dispatcher.plant.model import Duty, Unit
 from dispatcher.replay import hindsight
 from dispatcher.replay.runner import replay
 from tests.support.brute_force import BruteForce, cost, exact, random_plant
@@ -32,7 +33,9 @@ def least_excess(plants, history, start_mw, prices, tolerance_mw=0):
         )
         was_on, is_on = np.array(olds)[:, None] > 0, np.array(news) > 0
         events = (np.abs(old[:, None] - new), is_on & ~was_on, was_on & ~is_on)
-        wear_m3 = sum(price * each.sum(axis=2) for price, each in zip(prices, events, strict=True))
+        wear_m3 = sum(
+            (price * each).sum(axis=2) for price, each in zip(prices, events, strict=True)
+        )
         olds, so_far = news, (so_far[:, None] + wear_m3).min(axis=0) + water_m3
     return so_far.min()
 
@@ -94,6 +97,21 @@ def test_it_is_exact_when_the_head_moves_curves_and_limits(seed):
     result = replay(file, history)
 
     expected = least_excess(map(file.plant, heads_m), history, result.start_mw, (50, 100, 10))
+    assert result.runs["hindsight"].score.excess_cost_m3 == pytest.approx(expected, abs=2e-3)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_it_is_exact_when_each_unit_has_its_own_prices(seed):
+    rng, plant = random.Random(seed), random_plant(seed, max_splits=250)
+    prices = [tuple(rng.choice([0, 40, 300]) for _ in PRICES) for _ in plant.units]
+    file = file_of(plant)
+    pairs = zip(file.designs, prices, strict=True)
+    file = replace(file, designs=tuple(replace(d, duty=Duty(prices_m3=own)) for d, own in pairs))
+    history = history_of([rng.uniform(0, plant.capacity_mw) for _ in range(10)])
+
+    result = replay(file, history)
+
+    expected = least_excess([plant] * 10, history, result.start_mw, np.transpose(prices))
     assert result.runs["hindsight"].score.excess_cost_m3 == pytest.approx(expected, abs=2e-3)
 
 

@@ -6,7 +6,7 @@ import pytest
 from dispatcher.errors import InputError
 from dispatcher.plant.example import example_path
 from dispatcher.plant.file import parse_plant
-from dispatcher.replay import course, runner
+from dispatcher.replay import course, rows, runner
 from dispatcher.replay.runner import replay
 from tests.support.logs import LOAD_MW, UNITS_MW
 from tests.support.replays import geheyan_file, history_of, regulating_mw
@@ -134,6 +134,15 @@ def test_rules_that_replay_does_not_apply_are_named():
     document = tomllib.loads(example_path().read_text("utf-8"))
     document["units"][0]["min_up_s"] = 600
     assert "min_up_s" in replay(parse_plant(document), TABLE_3, ["single"]).notes[-1]
+
+
+def test_working_in_blocks_changes_nothing(monkeypatch):
+    loads_mw = regulating_mw(120, deviation_mw=200).clip(0)
+    history = history_of(loads_mw, units_mw=np.roll(np.outer(loads_mw, [0.25] * 4), 1, axis=0))
+    file = geheyan_file(river={"max_discharge_m3s": 800, "max_fall_m3s_per_h": 3000})
+    whole = scores(file, history)
+    monkeypatch.setattr(rows, "BLOCK_ROWS", 7)
+    assert scores(file, history) == {name: pytest.approx(each) for name, each in whole.items()}
 
 
 def test_progress_rises():

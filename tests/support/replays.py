@@ -21,10 +21,15 @@ def history_of(loads_mw, hold_s=60.0, units_mw=None, head_m=None):
     return History(time_s, duration_s, np.array(loads_mw, float), *arrays)
 
 
-def geheyan_file(step_mw=1, **policy):
+def geheyan_file(step_mw=1, river=None, units=(), **policy):
+    """`units` has further keys for the first few units."""
     document = tomllib.loads(example_path().read_text("utf-8"))
     document["plant"]["step_mw"] = step_mw
     document["policy"].update(policy)
+    for unit, keys in zip(document["units"], units, strict=False):
+        unit.update(keys)
+    if river:
+        document["river"] = river
     return parse_plant(document)
 
 

@@ -49,6 +49,7 @@ def write_report(
         load=Chart("load", top_mw, [window.load(result.load_mw, top_mw) for window in windows]),
         charts={name: _charts(file, result, run, windows) for name, run in result.runs.items()},
         tradeoff=tradeoff,
+        describe_prices=summary.describe,
         scatter=tradeoff and scatter.lay_out(tradeoff),
         scatter_size=(scatter.WIDTH, scatter.HEIGHT),
         extra_percent=scatter.extra_percent,
@@ -85,7 +86,7 @@ def _charts(file: PlantFile, result: Replay, run: Run, windows: list[Window]) ->
     }
     charts = []
     for index, unit_id in enumerate(result.plant.unit_ids):
-        series = run.outputs_mw[:, index], run.levels[1:, index], run.in_zone[:, index]
+        series = run.unit(index)
         top_mw = max(file.rated_mw[index], float(series[0].max()))
         strips = [
             window.unit(*series, [plants[head_m].units[index].zones_mw for head_m in own], top_mw)

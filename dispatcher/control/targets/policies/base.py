@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from dispatcher.optimize.table import Table
+from dispatcher.plant.curves import Floats
 from dispatcher.plant.model import Plant
 
 
@@ -19,8 +20,8 @@ class PlannedLoads(NamedTuple):
     Each load holds until the next time, and the last until `end_s`.
     """
 
-    time_s: Sequence[float]  # rising
-    load_mw: Sequence[float]
+    time_s: Sequence[float] | Floats  # rising
+    load_mw: Sequence[float] | Floats
     end_s: float
 
 
