@@ -2,12 +2,13 @@
 
 python -m benchmarks.wear [FOLDER]
 
-FOLDER holds peaking_10min.csv, following_5min.csv and regulation_1min.csv, which are not shipped.
-Synthetic loads of eight kinds follow, at several prices.
+FOLDER holds the logs named in LOADS, which are not shipped. Each is run with no schedule, and with
+three made from it. Without FOLDER, synthetic loads of eight kinds are run at several prices.
 """
 
 import argparse
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,21 +22,33 @@ from dispatcher.plant.file import read_plant_file
 from dispatcher.replay.result import Score
 from dispatcher.replay.runner import replay
 
-# A load's target, and its hindsight in m³ by an independent calculation.
+# A load's target with no schedule, and its hindsight in m³ by an independent calculation.
 LOADS = {
-    "peaking_10min": (1.15, 35_729_196),
-    "following_5min": (1.35, 1_064_240),
-    "regulation_1min": (1.35, 3_376_344),
+    "peaking_10min": (1.125, 35_729_196),
+    "peaking_deji_10min": (1.14, 34_974_748),
+    "following_5min": (1.1255, 1_064_240),
 }
+EXACT_TARGET, MEANS_TARGET, OTHER_DAY_MARGIN = 1.02, 1.08, 0.05
 PRICES_M3 = (2_000, 20_000, 100_000)
 SEEDS = (9001, 9002, 9003)
 
 
-def scores(history: History, price_m3: float, *policies: str) -> dict[str, Score]:
+def scores(
+    history: History, price_m3: float, *policies: str, schedule: History | None = None
+) -> dict[str, Score]:
     events = ("CROSSING", "START", "STOP")
     environ = {f"DISPATCHER_POLICY__{event}_COST_M3": str(price_m3) for event in events}
-    runs = replay(read_plant_file(example_path(), environ=environ), history, policies, 1).runs
+    file = read_plant_file(example_path(), environ=environ)
+    runs = replay(file, history, policies, 1, schedule=schedule).runs
     return {name: run.score for name, run in runs.items()}
+
+
+def schedules(history: History) -> list[History]:
+    """The load itself, its half-hourly means, and the load of the day before."""
+    halves, places = np.unique(history.time_s // 1800, return_inverse=True)
+    means_mw = np.bincount(places, history.load_mw) / np.bincount(places)
+    means = History(1800 * halves, np.full(len(halves), 1800.0), means_mw)
+    return [history, means, replace(history, time_s=history.time_s + 86_400)]
 
 
 def compare_logs(folder: Path) -> bool:
@@ -44,22 +57,20 @@ def compare_logs(folder: Path) -> bool:
     for name, (target, known_m3) in LOADS.items():
         history = read_log(folder / f"{name}.csv")
         found = scores(history, 20_000, "single", "optimal", "wear", "hindsight")
-        single, optimal, wear, hindsight = found.values()
-        met &= abs(hindsight.excess_cost_m3 - known_m3) < 1
-        met &= wear.excess_cost_m3 <= target * hindsight.excess_cost_m3
-        rows.append(
-            [
-                name,
-                f"{hindsight.excess_cost_m3:,.0f}",
-                *(f"{s.excess_cost_m3 / hindsight.excess_cost_m3:.3f}" for s in (optimal, wear)),
-                target,
-                " / ".join(str(score.crossings) for score in found.values()),
-                f"{wear.water_m3 / single.water_m3 - 1:.2%}",
-            ]
-        )
-    crossings = "crossings: single / optimal / wear / hindsight"
-    headers = ["load", "hindsight, m³", "optimal", "wear", "target", crossings, "extra water"]
-    print(markdown(headers, rows), end="\n\n", flush=True)
+        *live, hindsight = found.values()
+        for schedule in schedules(history):
+            live += scores(history, 20_000, "scheduled", schedule=schedule).values()
+        ratios = [score.excess_cost_m3 / hindsight.excess_cost_m3 for score in live]
+        _, _, blind, exact, means, other_day = ratios
+        met &= abs(hindsight.excess_cost_m3 - known_m3) < 1 and blind <= target
+        met &= exact <= EXACT_TARGET and means <= min(MEANS_TARGET, blind)
+        met &= other_day <= blind + OTHER_DAY_MARGIN
+        switches = [score.crossings + score.starts + score.stops for score in live]
+        water = f"{found['wear'].water_m3 / found['single'].water_m3 - 1:.2%}"
+        rows.append([name, *map("{:.3f} ({:,})".format, ratios, switches), water])
+    policies = ["single", "optimal", "wear", "exact", "half-hourly", "the day before's"]
+    print("Excess cost over hindsight's, and in brackets crossings, starts and stops.\n")
+    print(markdown(["load", *policies, "extra water of wear"], rows))
     return met
 
 
@@ -85,9 +96,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, nargs="?")
     folder = parser.parse_args().folder
-    met = folder is None or compare_logs(folder)
-    compare_kinds()
-    sys.exit(int(not met))
+    if folder is None:
+        compare_kinds()
+    elif not compare_logs(folder):
+        sys.exit("A target is missed.")
 
 
 if __name__ == "__main__":

@@ -173,7 +173,7 @@ def _walk(
             stages[position + 1],
             unit.costs,
             unit.spans,
-            tuple(states[position]),
+            states[position][:],
             (twins, len(stages[position + twins]) - 1),
             prices,
             tie,

@@ -19,7 +19,8 @@ class Targets(NamedTuple):
     step_mw: float
 
     def mw(self, rows: Rows = ALL, units: int | slice = ALL) -> Floats:
-        power_mw: Floats = self.steps[rows, units] * float(self.step_mw)
+        power_mw = self.steps[rows, units].astype(np.float64)
+        power_mw *= self.step_mw
         return power_mw.round(9, out=power_mw)
 
 

@@ -42,13 +42,13 @@ def score(course: Course, outputs: Outputs, prices: Prices) -> Run:
         load_mw = (history if recorded else course).load_mw[rows]
         for index, unit in enumerate(table.plant.units):
             levels[1:][rows, index], in_zone = locate(unit, outputs_mw[:, index])
-            zone_time_s += in_zone @ duration_s
+            zone_time_s += float(in_zone @ duration_s)
         flow_m3s = discharge_m3s[rows] = discharges_m3s(table.plant, outputs_mw)
         total_mw, due_m3s = outputs_mw.sum(axis=1), worth_m3s(table, load_mw)
-        beyond_m3 += (flow_m3s - due_m3s) @ duration_s
+        beyond_m3 += float((flow_m3s - due_m3s) @ duration_s)
         saved_m3s = np.maximum(due_m3s - np.minimum(worth_m3s(table, total_mw), flow_m3s), 0)
         saved_m3s[np.abs(total_mw - load_mw) < step_mw / 2 - EPSILON_MW] = 0
-        charge_m3 += saved_m3s @ duration_s
+        charge_m3 += float(saved_m3s @ duration_s)
         missed_mw = np.abs(total_mw - history.load_mw[rows])
         missed_mw[~beyond_rounding(missed_mw, step_mw)] = 0
         missed_mws += missed_mw @ duration_s

@@ -63,7 +63,8 @@ class Trust:
 
     def __init__(self, time_s: Floats, load_mw: Floats, planned_mw: Floats) -> None:
         self._moments = moments = Moments(time_s, load_mw, Plateaus.of(load_mw[:1]))
-        slopes, misses_mw = [], [np.zeros(len(time_s), np.float32)]
+        slopes: list[Floats] = []
+        misses_mw = [np.zeros(len(time_s), np.float32)]
         for horizon_s, (later, rows_per_piece) in zip(
             moments.horizons_s, moments.sequels(), strict=False
         ):
@@ -101,7 +102,7 @@ class Trust:
         horizons = _nearest(self._moments.horizons_s[:-1], steps_s)
         own, others = np.hsplit(self._slopes[horizons], [len(features)])
         expected_mw = own @ features + (others * clues).sum(axis=1)
-        return np.add(self._misses_mw[rows].T[horizons], expected_mw[:, None])
+        return np.asarray(self._misses_mw[rows].T[horizons] + expected_mw[:, None])
 
 
 def scheduled_outlook(
