@@ -1,8 +1,9 @@
 """What the grid operator is told that the plant can do."""
 
 import math
+from collections.abc import Sequence
 
-from dispatcher.control.bands import clamp, nearest_band
+from dispatcher.control.bands import nearest_band
 from dispatcher.control.outputs import Feedback
 from dispatcher.control.state import State
 from dispatcher.control.unit.machine import Phase
@@ -15,9 +16,13 @@ def capability_mw(state: State) -> tuple[Interval, ...] | None:
     ranges_mw = state.targets.capability_mw
     if ranges_mw is None or state.flow is None or state.water is None:
         return ranges_mw
-    least_mw, most_mw = state.water.lawful_mw
-    cut_mw = [(max(low_mw, least_mw), min(high_mw, most_mw)) for low_mw, high_mw in ranges_mw]
-    return tuple([span for span in cut_mw if span[0] <= span[1]]) or ranges_mw
+    lawful_mw = [part for span in ranges_mw for part in _parts(span, state.water.lawful_mw)]
+    return tuple(lawful_mw) or ranges_mw
+
+
+def _parts(span_mw: Interval, ranges_mw: Sequence[Interval]) -> list[Interval]:
+    parts = [(max(low_mw, span_mw[0]), min(high_mw, span_mw[1])) for low_mw, high_mw in ranges_mw]
+    return [part for part in parts if part[0] <= part[1]]
 
 
 def feedback(file: PlantFile, state: State) -> Feedback | None:
@@ -36,7 +41,8 @@ def feedback(file: PlantFile, state: State) -> Feedback | None:
             ramp_mw_per_s += unit.spec.ramp_mw_per_s * learnt.ramp_share
     ramp_mw_per_s = min(ramp_mw_per_s, file.settings.setpoint.ramp_mw_per_s or math.inf)
     if state.flow is not None and state.water is not None:
-        low_mw, high_mw = (clamp(mw, (low_mw, high_mw)) for mw in state.water.lawful_mw)
+        parts = _parts((low_mw, high_mw), state.water.lawful_mw)
+        low_mw, high_mw = max(parts, key=lambda part: part[1] - part[0], default=(low_mw, high_mw))
         ramp_mw_per_s = min(ramp_mw_per_s, min(state.flow.limits[2:]) / state.flow.scale.slope)
     demand = state.demand
     return Feedback(

@@ -101,7 +101,10 @@ def held(
     """The total that the river allows now, nearest the one wanted."""
     slope, limits, discharge_m3s = flow.scale.slope, flow.limits, sum(flow.units_m3s)
     total_mw = sum([unit.output_mw for unit in units if unit.belief.running])
-    low_m3s, high_m3s = _room_m3s(flow, units, plan)
+    fixed = zip(units, flow.units_m3s, strict=True)
+    fixed_m3s = sum([m3s for unit, m3s in fixed if unit.role is not Role.DISPATCHED])
+    planned_m3s = plan.verdict.discharge_m3s + fixed_m3s
+    low_m3s, high_m3s = _room_m3s(flow, units, plan, planned_m3s)
     goal_m3s = max(min(discharge_m3s + (wanted_mw - total_mw) * slope, high_m3s), low_m3s)
     before_m3s = discharge_m3s if flow.paced_m3s is None else flow.paced_m3s
     now_m3s = paced_m3s(limits, before_m3s, goal_m3s, elapsed_s)
@@ -112,21 +115,22 @@ def held(
     allowed_mw, rest_mw = total_mw + (now_m3s - discharge_m3s) / slope, REST_SHARE * capacity_mw
     holding = abs(allowed_mw - wanted_mw) > rest_mw
     pacing = holding and abs(goal_m3s - now_m3s) > rest_mw * slope
-    # The way without a rate counts from where the discharge is, not from where it is bound for.
     if rate == math.inf:
-        now_m3s = sorted((before_m3s, discharge_m3s, goal_m3s))[1]
+        # The way back counts from how far the discharge has really come, and is meant to stay.
+        reached_m3s = (discharge_m3s, goal_m3s, planned_m3s)
+        now_m3s = min(max(before_m3s, min(reached_m3s)), max(reached_m3s))
     flow = flow._replace(paced_m3s=now_m3s, holding=holding, pacing=pacing)
     return flow, allowed_mw if holding else wanted_mw
 
 
-def _room_m3s(flow: Flow, units: Sequence[Record], plan: Plan) -> Interval:
+def _room_m3s(flow: Flow, units: Sequence[Record], plan: Plan, planned_m3s: float) -> Interval:
     """The window, less room for the steps that the starts and stops ahead will make."""
-    planned_m3s, starts_m3s, stops_m3s = plan.verdict.discharge_m3s, 0.0, 0.0
+    starts_m3s = stops_m3s = 0.0
     for index, (unit, now_m3s) in enumerate(zip(units, flow.units_m3s, strict=True)):
         lowest_m3s = flow.scale.lowest_m3s[index]
         if unit.role is not Role.DISPATCHED:
-            planned_m3s += now_m3s
-        elif not plan.runs(index):
+            continue
+        if not plan.runs(index):
             stops_m3s += min(now_m3s, lowest_m3s)
         elif index not in flow.waiting:
             starts_m3s += max(lowest_m3s - now_m3s, 0.0)

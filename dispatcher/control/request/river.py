@@ -143,9 +143,10 @@ def lawful_mw(table: Table, load_mw: float, window_m3s: Interval) -> tuple[float
     return to_mw(total, table.plant.step_mw), bool(len(inside))
 
 
-def breached(limits: Limits, before_m3s: float, discharge_m3s: float, elapsed_s: float) -> bool:
-    """Whether a discharge, or the way to it from the one before, breaks a limit."""
-    kept_m3s = paced_m3s(limits, before_m3s, discharge_m3s, elapsed_s)
-    kept_m3s = min(max(kept_m3s, limits.min_m3s), limits.max_m3s)
-    inside = limits.min_m3s - EPSILON_M3S <= discharge_m3s <= limits.max_m3s + EPSILON_M3S
-    return not inside or abs(kept_m3s - discharge_m3s) > EPSILON_M3S
+def lawful_ranges_mw(table: Table, window_m3s: Interval) -> list[Interval]:
+    """The totals whose least discharge is in the window. A smaller load can take more water."""
+    least_m3s, step_mw = table.stages[0], table.plant.step_mw
+    inside = np.isfinite(least_m3s) & (least_m3s >= window_m3s[0] - EPSILON_M3S)
+    inside &= least_m3s <= window_m3s[1] + EPSILON_M3S
+    edges = np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2)
+    return [(to_mw(low, step_mw), to_mw(end - 1, step_mw)) for low, end in edges.tolist()]

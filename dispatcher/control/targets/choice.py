@@ -86,9 +86,13 @@ def _kept(
         slack_mw = max(slack_mw, _slack_mw(file))
     reserve_mw = file.settings.control.spinning_reserve_mw
     pattern = pattern_of(plant, near_mw)
+    # Bands that take more water than the best may keep a least discharge at the load itself.
     served, bound = lawful(planner.table, request)
-    kept = kept_plan(planner.table, pattern, served, near_mw, slack_mw, reserve_mw)
-    return kept._replace(bound=bound) if kept is not None and passes(kept, request) else None
+    for asked, moved in ((request, 0), (served, bound))[: 1 + abs(bound)]:
+        kept = kept_plan(planner.table, pattern, asked, near_mw, slack_mw, reserve_mw)
+        if kept is not None and passes(kept, request):
+            return kept._replace(bound=moved)
+    return None
 
 
 def _allowing(

@@ -17,7 +17,7 @@ from dispatcher.control.unit.record import Record
 
 # Shares of capacity.
 AGREE_SHARE = 0.05  # a schedule further than this from the load in force calls no unit
-ROOM_SHARE = 0.02  # how far the load may sag while the called units wait in their bands
+ROOM_SHARE = 0.02  # how far a load that strays from the schedule may sag while units wait
 
 SPARE_S = 30.0  # a called unit is to be in place this long before the rise
 GRACE_S = 120.0  # and waits this long for a setpoint that is late
@@ -26,7 +26,7 @@ GRACE_S = 120.0  # and waits this long for a setpoint that is late
 class Call(NamedTuple):
     """One unit's part in a rise. Times are on the system clock."""
 
-    floor_mw: float  # the foot of the band in which it is to wait
+    floor_mw: float  # the least output at which it is to wait
     from_s: float
     latest_s: float  # when it is called even if that gives more than the load
 
@@ -93,7 +93,7 @@ def _stands(
 ) -> bool:
     wall_s, load_mw = setting.now_s - sight.shift_s, demand.load_mw
     for call, entry in zip(rise.calls, targets.situation, strict=True):
-        if call is not None and not (_free(entry) and entry.unit.max_mw >= call.floor_mw):
+        if call is not None and not _free(entry):
             return False
     if sight.timetable.load_mw(rise.at_s) != rise.to_mw:
         return False
@@ -145,7 +145,8 @@ def _with_next_rise(
         needed_s = at_s + max(room_mw - load_mw, 0.0) / ramp_mw_per_s
         if needed_s > at_s + max([start_s(unit) for unit in units]):
             return sight._replace(tried=attempt)  # the plant ramp leaves time enough
-        spare_mw = load_mw - fixed_total_mw(targets.situation) - ROOM_SHARE * capacity_mw
+        spare_mw = load_mw - fixed_total_mw(targets.situation)
+        spare_mw -= 0.0 if load_mw == scheduled_mw else ROOM_SHARE * capacity_mw
         rise = Rise(at_s, load_mw, to_mw, _calls(trial, units, spare_mw, needed_s))
         return sight._replace(rises=(*sight.rises, rise))
     return sight
@@ -175,21 +176,32 @@ def _trial(targets: Targets, setting: Setting, load_mw: float, in_s: float) -> P
 def _calls(
     trial: Plan, units: Sequence[Record], spare_mw: float, needed_s: float
 ) -> tuple[Call | None, ...]:
-    """As many units wait in the bands of the rise as the present load can keep there."""
-    needed = [index for index in range(len(units)) if trial.runs(index)]
     seen_s = [unit.learnt.start_s for unit in units if unit.learnt.start_s is not None]
-    spare_mw -= sum(units[index].limits.lowest_mw for index in needed)
     calls: list[Call | None] = [None] * len(units)
-    for index in sorted(needed, key=lambda index: -units[index].output_mw):
+    for index, floor_mw in _marks_mw(trial, units, spare_mw).items():
         unit = units[index]
-        floor_mw = nearest_band(unit.limits.bands_mw, trial.verdict.targets_mw[index])[0]
-        if floor_mw - unit.limits.lowest_mw > spare_mw:
-            floor_mw = unit.limits.lowest_mw
-        spare_mw -= floor_mw - unit.limits.lowest_mw
-        # The load is exceeded only by a start time that has been seen.
+        # The load is exceeded only on the strength of a start time that has been seen.
         latest_s = needed_s - (unit.learnt.start_s or min(seen_s, default=0.0))
         calls[index] = Call(floor_mw, needed_s - _lead_s(unit, floor_mw), latest_s)
     return tuple(calls)
+
+
+def _marks_mw(trial: Plan, units: Sequence[Record], spare_mw: float) -> dict[int, float]:
+    """Where each needed unit waits: as far up its way as the present load can keep it."""
+    marks_mw = {i: unit.limits.lowest_mw for i, unit in enumerate(units) if trial.runs(i)}
+    below = []
+    for index in sorted(marks_mw, key=lambda index: -units[index].output_mw):
+        foot_mw = nearest_band(units[index].limits.bands_mw, trial.verdict.targets_mw[index])[0]
+        if foot_mw - marks_mw[index] <= max(spare_mw - sum(marks_mw.values()), 0.0):
+            marks_mw[index] = foot_mw
+        else:
+            below.append(index)
+    step_mw = trial.plant.step_mw
+    share_mw = max(spare_mw - sum(marks_mw.values()), 0.0) / max(len(below), 1)
+    for index in below:
+        top_mw = min(marks_mw[index] + share_mw, units[index].limits.bands_mw[0][1])
+        marks_mw[index] = max(round(top_mw // step_mw * step_mw, 6), marks_mw[index])
+    return marks_mw
 
 
 def _lead_s(unit: Record, floor_mw: float) -> float:

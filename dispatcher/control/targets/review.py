@@ -80,7 +80,7 @@ def reviewed(
         return targets, None
 
     request = setting.request(demand.load_mw, targets.situation)
-    situation = called(targets.situation, setting.floors_mw)
+    situation = called(targets.situation, setting.floors_mw, setting.plant.step_mw)
     plan, stream = chosen(Past(targets.plan, targets.memory, stream), setting, situation, request)
     pairs = zip(plan.verdict.targets_mw, targets.situation, strict=True)
     targets_mw = tuple([mw if entry.fixed_mw is None else entry.fixed_mw for mw, entry in pairs])

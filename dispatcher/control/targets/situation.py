@@ -12,6 +12,7 @@ from dispatcher.control.bands import nearest_allowed
 from dispatcher.control.outputs import Role
 from dispatcher.control.unit.machine import Phase
 from dispatcher.control.unit.record import Record
+from dispatcher.optimize.grid import allowed_steps
 from dispatcher.optimize.totals import Totals
 from dispatcher.plant.curves import Interval
 from dispatcher.plant.model import Plant, Unit
@@ -66,16 +67,16 @@ def narrowed(plant: Plant, situation: Situation, *, locked: bool) -> Plant:
     return plant if tuple(units) == plant.units else replace(plant, units=tuple(units))
 
 
-def called(situation: Situation, floors_mw: Sequence[float | None]) -> Situation:
-    """With some units made to run, each at no less than its floor."""
-    if not floors_mw:
-        return situation
-    return tuple(
-        entry
-        if floor_mw is None
-        else Freedom(replace(entry.unit, min_mw=max(floor_mw, entry.unit.min_mw)), None, Lock.ON)
-        for entry, floor_mw in zip(situation, floors_mw, strict=True)
-    )
+def called(situation: Situation, floors_mw: Sequence[float | None], step_mw: float) -> Situation:
+    """With some units made to run, each at no less than its floor if its limits still allow."""
+    entries = list(situation)
+    for index, floor_mw in enumerate(floors_mw):
+        if floor_mw is not None:
+            unit = situation[index].unit
+            raised = replace(unit, min_mw=max(floor_mw, unit.min_mw))
+            fits = any(high > 0 for _, high in allowed_steps(raised, step_mw))
+            entries[index] = Freedom(raised if fits else unit, None, Lock.ON)
+    return tuple(entries)
 
 
 def fixed_total_mw(situation: Situation) -> float:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from dispatcher.control.request.river import lawful_mw
+from dispatcher.control.request.river import lawful_ranges_mw
 from dispatcher.control.targets.setting import ANY_M3S, Setting
 from dispatcher.control.targets.situation import Situation, fixed_total_mw, narrowed
 from dispatcher.errors import InfeasibleError
@@ -15,7 +15,7 @@ class Water(NamedTuple):
     table: Table  # of the dispatched units
     fixed_mw: float
     fixed_m3s: float
-    lawful_mw: Interval  # the least and greatest totals that keep the river's limits
+    lawful_mw: tuple[Interval, ...]  # the totals whose least discharge keeps the river's limits
 
     def power_mw(self, discharge_m3s: float) -> float:
         """The most that the plant can make of a discharge."""
@@ -47,8 +47,8 @@ def gauged(
         if entry.fixed_mw is not None and entry.fixed_mw > 0:
             fixed_m3s += float(design.discharge_m3s(entry.fixed_mw))
     window_m3s = limits_m3s[0] - fixed_m3s, limits_m3s[1] - fixed_m3s
-    low_mw, high_mw = (
-        round(lawful_mw(table, load_mw, window_m3s)[0] + fixed_mw, 6)
-        for load_mw in (0.0, table.plant.capacity_mw)
+    ranges_mw = tuple(
+        (round(low_mw + fixed_mw, 6), round(high_mw + fixed_mw, 6))
+        for low_mw, high_mw in lawful_ranges_mw(table, window_m3s)
     )
-    return Water(planner and basis, table, fixed_mw, fixed_m3s, (low_mw, high_mw))
+    return Water(planner and basis, table, fixed_mw, fixed_m3s, ranges_mw)

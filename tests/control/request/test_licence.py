@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from dispatcher.control.request.river import Licence, Limits, breached, lawful_mw
+from dispatcher.control.request.river import Licence, lawful_mw, lawful_ranges_mw
 from dispatcher.errors import InputError
 from dispatcher.optimize.sweep import sweep
 from tests.support.rig import geheyan_with
@@ -91,13 +91,7 @@ def test_the_lawful_load_is_the_nearest_whose_discharge_fits():
         fitting = [mw for mw, m3s in water.items() if low_m3s <= m3s <= high_m3s]
         nearest_mw = min(fitting, key=lambda mw: abs(mw - load_mw))
         assert lawful_mw(table, load_mw, (low_m3s, high_m3s)) == (nearest_mw, True)
+        ranges_mw = lawful_ranges_mw(table, (low_m3s, high_m3s))
+        assert [mw for mw in water if any(a <= mw <= b for a, b in ranges_mw)] == fitting
     assert lawful_mw(table, 0, (20, 30)) == (10, False)
     assert lawful_mw(table, 0, (2000, math.inf)) == (1200, False)
-
-
-@pytest.mark.parametrize(
-    ("before_m3s", "now_m3s", "broken"),
-    [(200, 260, False), (200, 261, True), (300, 180, False), (300, 179, True), (99, 99, True)],
-)
-def test_a_breach_is_a_level_or_a_change_beyond_the_limits(before_m3s, now_m3s, broken):
-    assert breached(Limits(100, 900, 1, 2), before_m3s, now_m3s, 60) is broken
