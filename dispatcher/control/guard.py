@@ -137,7 +137,15 @@ def _finishing(case: _Case) -> bool:
     last = case.passed.command
     if last is None or not (case.recent and last.run and case.command.run):
         return False
-    return not _allowed(case, last.power_mw) or last.power_mw > _highest_mw(case) - case.grid_mw
+    if not _allowed(case, last.power_mw) or _over_limit(case, last):
+        return True
+    low_mw, high_mw = sorted((case.reading.power_mw, last.power_mw))
+    zone_between = any(foot < high_mw and low_mw < top for foot, top in case.unit.zones_mw)
+    return zone_between and case.command.power_mw == last.power_mw
+
+
+def _over_limit(case: _Case, last: Command) -> bool:
+    return _top_mw(case) < case.rated_mw and last.power_mw > _highest_mw(case) - case.grid_mw
 
 
 def _allowed(case: _Case, power_mw: float) -> bool:
@@ -197,7 +205,7 @@ def _rate(case: _Case) -> str | None:
     top_mw = _highest_mw(case) - case.grid_mw
     cut = max(top_mw, measured_mw - near_mw) - case.step_mw <= power_mw < last.power_mw
     begins = not case.passed.unbroken or last.power_mw <= case.idle_mw
-    if cut or (begins and bumpless):
+    if (cut and _over_limit(case, last)) or (begins and bumpless):
         return None
     return f"would jump from {last.power_mw:g} to {power_mw:g} MW"
 

@@ -116,7 +116,7 @@ def from_json(file: PlantFile, data: Any, now_s: float, age_s: float | None) -> 
         _unit(unit, saved.units[unit.spec.id], recent) if unit.spec.id in saved.units else unit
         for unit in state.fleet.units
     )
-    memory = load_memory(saved.memory) if saved.memory else None
+    memory = load_memory(saved.memory, now_s - age_s - saved.saved_s) if saved.memory else None
     return state._replace(
         standing=restored(file, saved.standing, recent),
         fleet=Fleet(units),

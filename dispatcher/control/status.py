@@ -6,6 +6,7 @@ from dispatcher.control.flow import binding, river_alarms
 from dispatcher.control.inputs import Mode, UnitState
 from dispatcher.control.instants import NEVER
 from dispatcher.control.outputs import Alarm, AlarmKind, Role, Status
+from dispatcher.control.regulation.mover import EASED_SHARE
 from dispatcher.control.state import State
 from dispatcher.control.targets.situation import LAG_S
 from dispatcher.control.targets.split import SLACK_SHARE
@@ -22,6 +23,7 @@ FAULTS = {
     AlarmKind.STOP_FAILED: "did not stop in time",
     AlarmKind.TRIPPED: "has tripped",
 }
+_UNHEARD = " Check its PLC, and that the broker's ACL lets commands through."
 _LOAD_ALARMS = (AlarmKind.SHORTFALL, AlarmKind.RESERVE)
 _SWITCHING = (Phase.STARTING, Phase.STOPPING)
 
@@ -58,7 +60,8 @@ def assessed(
 def _unit_alarms(unit: Record, now_s: float, watched_s: float) -> Iterator[Alarm]:
     spec, name, life, feed = unit.spec, unit.spec.id, unit.life, unit.feed
     if life.fault is not None:
-        yield Alarm(life.fault, f"{name} {FAULTS[life.fault]}.", name)
+        hint = "" if life.fault is AlarmKind.TRIPPED else _UNHEARD
+        yield Alarm(life.fault, f"{name} {FAULTS[life.fault]}.{hint}", name)
     if life.phase is Phase.LOCKED_OUT:
         text = f"{name} has failed twice in a day, and stays out until it is reset."
         yield Alarm(AlarmKind.LOCKED_OUT, text, name)
@@ -78,7 +81,7 @@ def _unit_alarms(unit: Record, now_s: float, watched_s: float) -> Iterator[Alarm
         width_mw = max((high - low for low, high in unit.limits.full.zones_mw), default=0.0)
         passage_s, traits = width_mw / spec.ramp_mw_per_s, unit.learnt.traits
         if not traits.quick or unit.drive is None:
-            passage_s = 2 * passage_s + traits.delay_s + 3 * traits.lag_s
+            passage_s = passage_s / EASED_SHARE + traits.delay_s + 3 * traits.lag_s
         if now_s - unit.odometer.zone_since_s > passage_s + LAG_S + 2 * spec.control.cycle_s:
             yield Alarm(AlarmKind.IN_ZONE, f"{name} has been in a zone too long.", name)
 

@@ -229,3 +229,23 @@ def test_a_trip_on_the_way_up_begins_the_down_time():
     assert not rig.commands["u4"].run
     rig.run(60)
     assert sum(rig.outputs_mw) == 950
+
+
+def test_after_its_commands_have_run_out_a_unit_is_taken_over_where_it_is():
+    rig = Rig([255, 245, 0, 0])
+    rig.ask(500)
+    rig.units["u1"].take_manual(200)
+    rig.now_s += 60
+    rig.units["u1"].advance(rig.now_s)
+    rig.units["u1"].release()
+    rig.run(1)
+    assert rig.commands["u1"].power_mw == pytest.approx(200, abs=5.01)
+
+
+def test_a_late_cycle_moves_a_command_by_two_cycles_at_most():
+    rig = Rig([200, 200, 0, 0])
+    rig.ask(600)
+    before_mw = rig.commands["u1"].power_mw
+    rig.now_s += 3.5
+    rig.run(1)
+    assert rig.commands["u1"].power_mw - before_mw == 10

@@ -3,6 +3,7 @@
 import json
 import tomllib
 from functools import cache
+from itertools import pairwise
 
 from dispatcher.control.controller import Controller
 from dispatcher.control.inputs import Inputs, Sample, Setpoint
@@ -41,6 +42,8 @@ class Rig:
         self.bare = bare  # telemetry is a number alone
         self.silent = set()
         self.deaf = set()
+        self.lies = {}  # by unit: the fields that its readings get in place of the true ones
+        self.service_mw = None  # if set, the plant has a meter that reads this much less
         self.building = False
         self.head_m = self.frequency_hz = self.inhibit = None
         self.readings = {}
@@ -70,13 +73,16 @@ class Rig:
                 unit.advance(self.now_s)
                 if unit.id not in self.silent:
                     reading = unit.reading()
-                    self.readings[unit.id] = reading._replace(state=None) if self.bare else reading
-            head, frequency = (
+                    lie = ({"state": None} if self.bare else {}) | self.lies.get(unit.id, {})
+                    self.readings[unit.id] = reading._replace(**lie)
+            meter_mw = None if self.service_mw is None else sum(self.outputs_mw) - self.service_mw
+            head, frequency, meter = (
                 None if value is None else Sample(value, self.now_s)
-                for value in (self.head_m, self.frequency_hz)
+                for value in (self.head_m, self.frequency_hz, meter_mw)
             )
-            inputs = Inputs(dict(self.readings), head, frequency, self.inhibit)
+            inputs = Inputs(dict(self.readings), head, frequency, self.inhibit, meter)
             self.last = self.controller.step(inputs, self.now_s)
+            assert ("guard", None) not in self.alarms, self.last.status.reason
             self.commands = {command.unit_id: command for command in self.last.commands}
             for unit_id, power_mw, _, run in self.last.commands:
                 if unit_id not in self.deaf:
@@ -99,6 +105,12 @@ class Rig:
 
     def commanded_mw(self, unit_id):
         return [commands[unit_id].power_mw for commands, _ in self.history if unit_id in commands]
+
+    def starts(self, unit_id):
+        """How often `run` has turned true, for a unit that stood still."""
+        place = list(self.units).index(unit_id)
+        told = [unit_id in c and c[unit_id].run and not mw[place] for c, mw in self.history]
+        return sum(now and not before for before, now in pairwise([False, *told]))
 
     def totals_mw(self):
         return [sum(outputs_mw) for _, outputs_mw in self.history]

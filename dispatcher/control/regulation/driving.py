@@ -73,12 +73,17 @@ def drive_units(old: Sequence[Record], plan: Plan, cycle: Cycle) -> list[Record]
 
 def lead_out(unit: Record, cycle: Cycle) -> Record:
     """Release a unit, but first see it out of its zone if it is in mid-crossing."""
-    drive = unit.drive
-    if drive is None or drive.exit_mw is None or not can_be_led(unit):
+    drive, design = unit.drive, unit.limits.unit
+    if drive is None or not drive.run or not can_be_led(unit):
         return unit.released()
-    if unit.limits.unit.allows(drive.power_mw) and unit.limits.unit.allows(drive.exit_mw):
-        return unit.released()  # it has not left its band yet, or a limit has been lifted
-    return _led_to(unit, drive.exit_mw, cycle)
+    if drive.exit_mw is not None and not design.allows(drive.power_mw):
+        return _led_to(unit, drive.exit_mw, cycle)
+    # A slow unit trails its command, and its PLC would stop it short if that ran out.
+    behind = design.side(unit.output_mw) != design.side(drive.power_mw) or unit.odometer.in_zone
+    trusted = unit.belief.trust is Trust.BELIEVED and design.allows(drive.power_mw)
+    if behind and trusted and not unit.learnt.traits.quick and _just_crossed(unit, cycle.now_s):
+        return unit._replace(drive=drive._replace(target_mw=round(drive.power_mw, 6)))
+    return unit.released()
 
 
 def clear_zone(unit: Record, cycle: Cycle) -> Record:
@@ -180,12 +185,17 @@ def _ramped(units: list[Record], stopping: list[bool], task: Task, cycle: Cycle)
     return [_moved(unit, mover, cycle.now_s) for unit, mover in zip(units, movers, strict=True)]
 
 
+def _just_crossed(unit: Record, now_s: float) -> bool:
+    """The time limit keeps a meter that reads high at an edge from blocking crossings for good."""
+    control, traits = unit.spec.control, unit.learnt.traits
+    trails_s = control.follow_timeout_s + control.cycle_s + 2 * traits.lag_s
+    return unit.drive is not None and now_s - unit.drive.outside_s <= trails_s
+
+
 def _mover(unit: Record, lever: Lever, stop_wanted: bool, cycle: Cycle) -> Mover:
     assert unit.drive is not None
-    spec, drive, traits = unit.spec, unit.drive, unit.learnt.traits
-    # The time limit keeps a meter that reads high at an edge from blocking crossings for good.
-    trails_s = spec.control.follow_timeout_s + spec.control.cycle_s + 2 * traits.lag_s
-    trailing = unit.odometer.in_zone and cycle.now_s - drive.outside_s <= trails_s
+    spec, drive = unit.spec, unit.drive
+    trailing = unit.odometer.in_zone and _just_crossed(unit, cycle.now_s)
     idle_mw = unit.limits.lowest_mw + spec.tolerance_mw + lever.deadband_mw
     return Mover(
         unit.limits.bands_mw,

@@ -99,7 +99,7 @@ def _quick(unit: Record, droop_share: float) -> Lever:
     """A unit that follows at once stands where it was told."""
     assert unit.drive is not None
     command_mw, offset_mw, rated_mw = unit.drive.power_mw, unit.learnt.offset_mw, unit.spec.rated_mw
-    ceiling_mw = unit.learnt.ceiling_mw
+    ceiling_mw = unit.learnt.top_mw
     if abs(offset_mw) < EXACT_SHARE * rated_mw and ceiling_mw is None and not droop_share:
         return Lever(command_mw, command_mw)
     return Lever(
@@ -127,7 +127,7 @@ def _slow(unit: Record, horizon_s: float, usual_s: float, droop_share: float) ->
         min(max(horizon_s / traits.lag_s, 0.15), 1.5),
         0.0 if exact else traits.deadband_mw,
         (motion.reference_mw - window_mw, motion.reference_mw + window_mw),
-        learnt.ceiling_mw or math.inf,
+        learnt.top_mw or math.inf,
         PRESS_SHARE * spec.rated_mw,
         (MARGIN_SHARE + fresh_share + abs(droop_share)) * spec.rated_mw,
         min(usual_s / (traits.lag_s + traits.delay_s), 3.0),

@@ -26,8 +26,6 @@ def driven(
 ) -> Record:
     phase, drive, lowest_mw = unit.life.phase, unit.drive, unit.limits.lowest_mw
     if phase is Phase.STARTING and not ramped:
-        if drive is None or not drive.run:  # a start's time limit counts from its first command
-            unit = unit._replace(life=unit.life._replace(since_s=now_s))
         return unit._replace(drive=Drive(True, lowest_mw, target_mw), wanted=runs)
     if phase is not Phase.RUNNING and not ramped:
         return unit if drive == _STOPPED else unit.released()._replace(drive=_STOPPED, wanted=False)

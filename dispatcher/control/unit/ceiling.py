@@ -13,27 +13,27 @@ WAIT_S = 8.0
 def reviewed(
     spec: Spec,
     learnt: Learnt,
-    top_mw: float,
+    max_mw: float,
     command_mw: float,
     power_mw: float,
     stall: Stall | None,
     now_s: float,
 ) -> Learnt:
     """Take in a reading of a running unit under command."""
-    ceiling_mw, traits = learnt.ceiling_mw, learnt.traits
-    short_mw = SHORT_SHARE * spec.rated_mw
-    if ceiling_mw is not None and (
-        ceiling_mw > top_mw - short_mw / 2 or now_s - learnt.ceiling_s > KEPT_S
-    ):
-        return learnt._replace(ceiling_mw=None)
-    if ceiling_mw is not None and power_mw > ceiling_mw + spec.noise_mw:
-        return learnt._replace(ceiling_mw=spec.on_grid_mw(power_mw), ceiling_s=now_s)
-    wait_s = min(
-        max(WAIT_S, traits.delay_s + 0.6 * traits.lag_s), spec.control.follow_timeout_s / 1.5
-    )
+    top_mw, traits = learnt.top_mw, learnt.traits
+    wait_s = max(WAIT_S, traits.delay_s + 0.6 * traits.lag_s)
     held = stall is not None and now_s - max(stall.rest_s, stall.since_s) >= wait_s
-    if not held or command_mw < power_mw or power_mw < FROM_SHARE * top_mw:
+    lower = top_mw is None or power_mw < top_mw - 2 * spec.noise_mw
+    if held and lower and command_mw > power_mw >= FROM_SHARE * max_mw:
+        return learnt._replace(top_mw=power_mw, top_s=now_s, ceiling_mw=spec.on_grid_mw(power_mw))
+    if top_mw is None:
         return learnt
-    if ceiling_mw is not None and power_mw > ceiling_mw - 2 * spec.noise_mw:
-        return learnt._replace(ceiling_s=now_s)
-    return learnt._replace(ceiling_mw=spec.on_grid_mw(power_mw), ceiling_s=now_s)
+    if power_mw > top_mw + spec.noise_mw:
+        top_mw = power_mw
+    near_max = top_mw > max_mw - SHORT_SHARE * spec.rated_mw / 2
+    if near_max or top_mw < FROM_SHARE * max_mw - spec.noise_mw or now_s - learnt.top_s > KEPT_S:
+        return learnt._replace(top_mw=None, ceiling_mw=None)
+    moved = abs(top_mw - (learnt.ceiling_mw or 0.0)) > spec.noise_mw + spec.step_mw
+    return learnt._replace(
+        top_mw=top_mw, ceiling_mw=spec.on_grid_mw(top_mw) if moved else learnt.ceiling_mw
+    )

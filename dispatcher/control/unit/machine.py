@@ -161,8 +161,13 @@ def after(life: Life, event: Event, now_s: float) -> Life:
     fault, failures = life.fault, life.failures
     if event in _FAULTS:
         fault = _FAULTS[event]
-        recent = (failure for failure in failures if now_s - failure.at_s < DAY_S)
-        failures = (*recent, Failure(fault, now_s))[-2 * MAX_DOUBLINGS :]
+        recent = [each for each in failures if now_s - each.at_s < DAY_S]
+        older, last = recent[:-MAX_DOUBLINGS], recent[-MAX_DOUBLINGS:]
+        failures = (
+            *(each for each in older if each.kind in _LOCKING),
+            *last,
+            Failure(fault, now_s),
+        )
     elif event is Event.FALSE_ALARM:
         fault, failures = None, failures[:-1]
     elif event is Event.RESET or event is Event.SEEN_MANUAL:

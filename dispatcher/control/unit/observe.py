@@ -141,13 +141,12 @@ def _entered(unit: Record, before: Life, now_s: float) -> Record:
 
 def reset(unit: Record, now_s: float) -> Record:
     """An operator clears the unit's faults, and vouches for what it reads."""
-    if unit.belief.trust is Trust.DOUBTED and unit.feed.reading is not None:
-        unit = unit.released()._replace(
-            belief=Belief(
-                good=unit.feed.reading._replace(),
-                output_mw=unit.belief.output_mw,
-                running=unit.belief.running,
-            )
+    belief, reading = unit.belief, unit.feed.reading
+    if belief.trust is Trust.DOUBTED and reading is not None:
+        # A copy, so that the reading is judged again: against itself.
+        vouched = Belief(
+            good=reading._replace(), output_mw=belief.output_mw, running=belief.running
         )
+        unit = unit.released()._replace(belief=vouched)
     new = unit._replace(life=after(unit.life, Event.RESET, now_s))
     return new if new.life.phase is unit.life.phase else _entered(new, unit.life, now_s)

@@ -17,6 +17,7 @@ WILD_SHARE = 0.035  # and a larger one still is droop or a fault, not an offset
 LEAST_SCATTER_SHARE = 0.0015
 
 OFFSET_S = 60.0  # slow against the governors, so that their answer to frequency stands
+TOP_S = 20.0
 PRESUMED_QUICK = 0.02  # until a reading makes that less likely than this
 
 
@@ -31,8 +32,9 @@ class Traits(NamedTuple):
 class Learnt(NamedTuple):
     traits: Traits = Traits()
     offset_mw: float = 0.0  # its output less its gate, at rest
-    ceiling_mw: float | None = None  # the most that it gives, if that is less than it is told
-    ceiling_s: Instant = NEVER  # when it was last seen there
+    top_mw: float | None = None  # the most that it gives, if that is less than it is told
+    top_s: Instant = NEVER  # when it was last seen there
+    ceiling_mw: float | None = None  # the same, but changed only by more than noise
     start_s: float | None = None  # how long a start takes
     ramp_share: float = 1.0  # as in its traits, but changed only by whole steps
 
@@ -68,7 +70,7 @@ def followed(
     now_s: float,
 ) -> tuple[Learnt, Motion]:
     """Run the model up to now. `droop_mw` is None while the governors' share cannot be told."""
-    traits, offset_mw, rated_mw = learnt.traits, learnt.offset_mw, spec.rated_mw
+    (traits, offset_mw, top_mw, top_s), rated_mw = learnt[:4], spec.rated_mw
     news = reading is not None and reading.at_s > motion.read_s
     read_s = reading.at_s if reading is not None and news else motion.read_s
     gap_s = read_s - motion.read_s if droop_mw is not None else 0.0
@@ -78,7 +80,7 @@ def followed(
     model, expected_mw = motion.model, motion.now_mw
     now_mw, gate_mw, reference_mw = motion.now_mw, motion.gate_mw, motion.reference_mw
     # Long after its last move the candidates have nothing more to say.
-    still = now_s - moved_s > 12 * pace + 8 * traits.lag_s and learnt.ceiling_mw is None
+    still = now_s - moved_s > 12 * pace + 8 * traits.lag_s and top_mw is None
     if not still or abs(reference_mw - command_mw) > 1e-3:
         timing_mw = 0.3 * abs(reference_mw - gate_mw) / max(traits.lag_s, 1.0)
         model = candidates.advanced(
@@ -92,7 +94,7 @@ def followed(
             max(motion.scatter_mw, LEAST_SCATTER_SHARE * rated_mw, timing_mw),
             spec.ramp_mw_per_s,
             rated_mw,
-            math.inf if learnt.ceiling_mw is None else learnt.ceiling_mw - offset_mw,
+            math.inf if top_mw is None else top_mw - offset_mw,
             pace,
         )
         quick, *figures, expected_mw, now_mw, gate_mw, reference_mw = model[
@@ -108,7 +110,11 @@ def followed(
         scatter_mw += 0.1 * (min(abs(new_error_mw - error_mw), WILD_SHARE * rated_mw) - scatter_mw)
         error_mw = new_error_mw
         slip_mw += (moving * error_mw - slip_mw) * -math.expm1(-gap_s / 3)
-        if abs(error_mw) < WILD_SHARE * rated_mw:
+        if top_mw is not None and expected_mw + offset_mw > top_mw - spec.noise_mw / 2:
+            # Head holds it, so the error is the top's.
+            gain = min(-math.expm1(-gap_s / TOP_S), 0.5)
+            top_mw, top_s = top_mw + gain * _within(error_mw, PULL_SHARE * rated_mw), now_s
+        elif abs(error_mw) < WILD_SHARE * rated_mw:
             pull_mw = _within(error_mw, PULL_SHARE * rated_mw) * (1 - moving)
             gain = -math.expm1(-gap_s / max(OFFSET_S, 20 * spec.control.cycle_s))
             # Rare readings carry as much noise as frequent ones.
@@ -118,7 +124,7 @@ def followed(
         slip_mw *= 0.8
     share = 1.0 if traits.quick else traits.ramp_share
     share = round(share, 2) if abs(share - learnt.ramp_share) > 0.05 else learnt.ramp_share
-    return Learnt(traits, offset_mw, *learnt[2:5], share), Motion(
+    return Learnt(traits, offset_mw, top_mw, top_s, *learnt[4:6], share), Motion(
         model,
         now_s,
         read_s,

@@ -1,0 +1,69 @@
+"""What the acceptance scenarios do not show of slow, inexact units."""
+
+import pytest
+
+from dispatcher.control.inputs import Mode
+from simulators.real_unit import build_real_units
+from simulators.traits import REFERENCE, plant_traits
+from tests.support.rig import Rig, geheyan_with
+
+
+def real(outputs_mw, traits=REFERENCE, **tables):
+    rig = Rig(outputs_mw, geheyan_with(**tables))
+    units = build_real_units(rig.file, outputs_mw, traits, now_s=rig.now_s)
+    rig.units = {unit.id: unit for unit in units}
+    rig.ask(sum(outputs_mw))
+    return rig
+
+
+def test_each_units_lag_and_ramp_are_learnt_and_saved():
+    rig = real([180, 180, 180, 180], unit={"must_run": True, "min_mw": 180})
+    rig.ask(1160)
+    rig.run(120)
+    rig.restart()
+    rig.run(5)
+    for unit, true in zip(rig.controller.state.fleet.units, REFERENCE, strict=True):
+        assert unit.learnt.traits.lag_s == pytest.approx(true.lag_s, rel=0.3)
+    ramp_mw_per_s = sum(5 * true.ramp_share for true in REFERENCE)
+    assert rig.last.feedback.ramp_mw_per_s == pytest.approx(ramp_mw_per_s, rel=0.15)
+    assert rig.last.feedback.regulation_mw == (720, 1200)
+
+
+def test_a_deadband_wider_than_a_step_of_the_ramp_holds_no_unit_back():
+    rig = real([255, 245, 0, 0], unit={"ramp_mw_per_s": 1})
+    for load_mw in (480, 520, 490):
+        rig.ask(load_mw)
+        rig.run(200)
+        assert sum(rig.outputs_mw) == pytest.approx(load_mw, abs=1.2)
+
+
+def test_hold_sees_a_slow_unit_all_the_way_through_its_zone():
+    rig = real([295, 295, 295, 75])
+    rig.ask(990)
+    rig.run(15)
+    rig.controller.set_mode(Mode.HOLD)
+    rig.run(120)
+    assert (rig.commands, rig.outputs_mw[3] > 176) == ({}, True)
+
+
+def test_a_ceiling_is_worked_around_and_rises_with_the_head():
+    rig = real([285, 285, 0, 0], [each._replace(head_loss=0.2) for each in REFERENCE])
+    rig.ask(595)
+    assert not any(rig.run(1).status.alarms for _ in range(500))
+    assert (sum(rig.outputs_mw), rig.starts("u3")) == (pytest.approx(595, abs=1.2), 1)
+    assert rig.controller.view().units[0].ceiling_mw == pytest.approx(286, abs=3)
+    for unit in rig.units.values():
+        unit.traits = unit.traits._replace(head_loss=0)
+    rig.ask(900)
+    rig.run(300)
+    assert sum(rig.outputs_mw) == pytest.approx(900, abs=9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_stuck_unit_is_found_within_the_follow_timeout(seed):
+    rig = real([255, 255, 240, 0], plant_traits(4, seed), control={"on_change_timeout_s": 75})
+    rig.run(5)
+    rig.units["u1"].stuck = True
+    rig.ask(890)
+    rig.run(100 if rig.units["u1"].traits.on_change else 45)
+    assert ("not_following", "u1") in rig.alarms
