@@ -90,7 +90,7 @@ def _no_power(columns: Columns) -> str:
     if any(quantity_of(column) in (Quantity.POWER, Quantity.ENERGY) for column in columns):
         return f"cannot tell which of {listed(columns, 30)} hold the plant's power{_NAME_THEM}"
     return (
-        f"it has no power: none of {listed(columns, 30)} is labelled as power or energy. Export "
+        f"found no power: none of {listed(columns, 30)} is labelled as power or energy. Export "
         f"the log with its power or, if it is there under another name, {_NAME_THEM[2:]}"
     )
 

@@ -123,7 +123,7 @@ def find_load(powers: Columns, others: Columns, have_units: bool) -> list[Column
     powers = [c for c in powers if not c.mentions(vocabulary.OTHER) or c.mentions("hydro")]
     if have_units or any(column.numeric for column in powers):
         powers = [column for column in powers if column.numeric]
-    stated = [column for column in powers if quantity_of(column) is not Quantity.UNKNOWN]
+    stated = [c for c in powers if quantity_of(c) is not Quantity.UNKNOWN or is_only(c, "gen")]
     totals = [column for column in powers if column.mentions(vocabulary.TOTAL)]
     if have_units:  # "Unit 1 load" is not the plant's
         totals = [c for c in totals if not numbers_in(c)]

@@ -18,12 +18,12 @@ _SPELLINGS = {
     "W": "w watt watts вт",
     "kW": "kw kwe kwel kilowatt kilowatts 千瓦 квт",
     "万kW": "万kw 万千瓦",
-    "MW": "mw mwe megawatt megawatts 兆瓦 мвт",
+    "MW": "mw mwe mwmed megawatt megawatts 兆瓦 мвт",
     "GW": "gw gigawatt gigawatts",
     "Wh": "wh",
-    "kWh": "kwh kw·h kw.h kw-h 千瓦时 квт·ч квтч",
-    "万kWh": "万kwh 万kw·h 万kw.h 万千瓦时 万度",
-    "MWh": "mwh mw·h mw.h mw-h mwhr 兆瓦时 мвт·ч мвтч",
+    "kWh": "kwh 千瓦时 квт·ч квтч",
+    "万kWh": "万kwh 万千瓦时 万度",
+    "MWh": "mwh 兆瓦时 мвт·ч мвтч",
     "GWh": "gwh",
     "m³/s": "m3/s m3s m^3/s m3/sec m3/seg m3/sn m3s-1 m?/s cms cumec cumecs 立方米/秒 м3/с",
     "m³/h": "m3/h m3h m^3/h",
@@ -39,11 +39,11 @@ _SPELLINGS = {
     "min": "min mins minute minutes",
     "h": "h hr hour hours",
     **{unit: unit.lower() for unit in ("Mvar", "kvar", "MVA", "kVA", "kV")},
-    **{unit: unit.lower() for unit in ("Hz", "rpm", "°C", "bar", "kPa", "mm", "m3", "hm3")},
+    **{unit: unit.lower() for unit in ("Hz", "rpm", "°C", "bar", "kPa", "mm", "m3", "hm3", "hp")},
 }
 _UNITS = {text: unit for unit, texts in _SPELLINGS.items() for text in texts.split()}
 # Outside brackets these are more likely a part of the name, as in "Unit W" or "P min".
-_WORDS_TOO = {"w", "wh", "h", "min", "hour", "minute", "second", "bar", "m3", "meter"}
+_WORDS_TOO = {"w", "wh", "h", "min", "hour", "minute", "second", "bar", "m3", "meter", "hp"}
 # Where a unit begins or ends within a word, as in "GenMWh", "LOADKW", "出力kW" and "kWhNet".
 _JOINED_UNIT = re.compile(
     r"(?<![万/])(?i:(?=[kmg]wh?$))"
@@ -72,6 +72,8 @@ def known_unit(text: str) -> str:
 
 def split_header(header: str) -> tuple[str, str]:
     """The name and the unit in "Load (kW)", "load_kw", "P/kW", "kW load" and the like."""
+    header = re.sub(r"(?<=[kMG]W)[ ·.-]?h(?:rs?|ours?)?\b(?:/\d+ ?min)?", "h", header)
+    header = re.sub(r"(?<=[kMG]W)h/h\b", "", header)
     for match in re.finditer(r"[(\[]([^)\]]*)[)\]]", header):
         for part in (match[1], *re.split(r"[;, ]", match[1])):
             if unit := known_unit(part):

@@ -39,7 +39,7 @@ def test_cases(name, options, rows, sum_mw):
 
 @pytest.mark.parametrize(
     ("name", "message"),
-    [("period-number.csv", "it has no power"), ("column-per-period.csv", "column for each period")],
+    [("period-number.csv", "found no power"), ("column-per-period.csv", "column for each period")],
 )
 def test_cases_that_are_refused(name, message):
     with pytest.raises(InputError, match=message):
@@ -51,7 +51,7 @@ def test_cases_that_are_refused(name, message):
 )
 def test_the_last_column_left_is_not_the_load(tmp_path, header):
     path = write(tmp_path, timed(header, [[5] * len(header.split(","))] * 3))
-    with pytest.raises(InputError, match="it has no power"):
+    with pytest.raises(InputError, match="found no power"):
         read_log(path)
 
 
@@ -62,6 +62,10 @@ def test_the_last_column_left_is_not_the_load(tmp_path, header):
         ("id,value,quality", [1, 5, 192], 5),
         ("Station,Gen MW", [7041, 5], 5),
         ("Interval energy (kWh)", [5000], 20),
+        ("Generation (MW-hr)", [5], 20),
+        ("Generation MWh/h", [5], 5),
+        ("Energy (kWh/15min)", [5000], 20),
+        ("Geração,Vazão", [5, 9], 5),
         ("generation_gwh", [0.1], 400),
         ("发电量(万kWh)", [2], 80),
         ("Price ($/MWh),E/MWh", [40, 5], 20),

@@ -8,12 +8,13 @@ from dispatcher.tabular.labels import FLOW_UNITS, LENGTH_UNITS, POWER_UNITS, Col
 
 POWER_WORDS = (
     "p power output load generation puissance leistung wirkleistung pot potencia potenza effekt "
+    "production produktion producción produção generación geração erzeugung "
     "vermogen teho moc výkon güç teljesítmény putere snaga "
     "出力 功率 有功 负荷 負荷 負載 发电 發電 출력 부하 мощность"
 )
 FLOW_WORDS = (
     "q discharge flow flowrate release debit durchfluss abfluss caudal vaz vazao portata "
-    "vannføring przepływ průtok debi vízhozam protok 流量 水量 유량 расход"
+    "wassermenge vannføring przepływ průtok debi vízhozam protok 流量 水量 유량 расход"
 )
 HEAD_WORDS = (
     "h hn head heads chute fallhohe nettofallhohe fallhøyde salto caida queda spad düşü "
@@ -25,7 +26,7 @@ EFFICIENCY_WORDS = (
 )
 # They stand beside curves, and are easily taken for one of the four above.
 OTHER_WORDS = (
-    "opening gate vane servo stroke blade needle speed loss losses level elevation specific "
+    "opening gate vane servo stroke blade needle speed loss losses level elevation specific factor "
     "ouverture abertura apertura offnung 开度 開度 개도 水位 耗水率 открытие"
 )
 ALL_WORDS = f"{POWER_WORDS} {FLOW_WORDS} {HEAD_WORDS} {EFFICIENCY_WORDS}".split()
@@ -53,7 +54,10 @@ _WORDS = {
     Quantity.POWER: POWER_WORDS,
     Quantity.HEAD: HEAD_WORDS,
 }
-_FOREIGN_UNIT = re.compile(r"(?i)[\w³]+/(?:min|d|day|[km]wh)\b|\b(?:hp|gpm|mgd)\b")
+_FOREIGN_UNIT = re.compile(
+    r"(?i)[\w³]+/(?:min|d|day|[km]wh)\b|\b(?:hp|gpm|mgd)\b"
+    r"|[km]w(?: per |/)\(?(?:m[3³]|cumec|k?cfs)|(?:m[3³]/s|cumecs?|cfs)\)?(?: per |/)[km]w"
+)
 
 
 def quantity_of(column: Column) -> Quantity | None:

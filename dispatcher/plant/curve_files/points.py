@@ -32,8 +32,6 @@ def curves_of(readings: Readings, head_m: float | None) -> dict[float, Points]:
     """By rising head. `head_m` serves efficiencies that come without one."""
     values, lines = readings.values, readings.lines
     heads_m = values.get(Quantity.HEAD)
-    if heads_m is not None and heads_m.min() <= 0:
-        raise InputError(f"line {lines[heads_m.argmin()]}: the head is not above 0; correct it")
     rows = np.arange(len(lines))
     if Quantity.EFFICIENCY in values:
         rows = rows[np.all([series != 0 for series in values.values()], axis=0)]
@@ -127,9 +125,12 @@ def _curve(power_mw: Floats, flow_m3s: Floats, lines: Rows) -> Points:
         if points.setdefault(round(mw, 9), round(m3s, 9)) != round(m3s, 9):
             raise InputError(f"line {line} gives {mw:g} MW a second discharge; {fix}")
     ordered = tuple(sorted(points.items()))
+    falls_mw = [b[0] for a, b in pairwise(ordered) if b[1] < 0.98 * a[1]]
     steps = np.sign(np.diff(power_mw))
     turns = np.flatnonzero(steps == -steps[:1])
     # A test may also run up and down again, but then its points agree.
-    if len(turns) and any(b[1] < 0.98 * a[1] for a, b in pairwise(ordered)):
+    if falls_mw and len(turns):
         raise InputError(f"line {lines[turns[0] + 1]} seems to begin another curve; {fix}")
+    if len(falls_mw) > max(1, len(ordered) / 4):
+        raise InputError(f"its discharge zigzags from {falls_mw[0]:g} MW, like two curves; {fix}")
     return ordered

@@ -7,7 +7,7 @@ from dispatcher.errors import InputError
 from dispatcher.plant.curve_files.labels import ALL_WORDS
 from dispatcher.plant.curve_files.matrix import read_matrix
 from dispatcher.plant.curve_files.points import curves_of
-from dispatcher.plant.curve_files.rows import read_rows
+from dispatcher.plant.curve_files.rows import read_rows, turned
 from dispatcher.plant.curves import NO_HEAD, Points
 from dispatcher.tabular.files import naming, open_sheets
 from dispatcher.tabular.labels import listed, quoted
@@ -45,7 +45,11 @@ def read_curves(path: Path, is_chart: bool = False, head_m: float | None = None)
 
 
 def _read_sheet(sheet: Sheet, is_chart: bool, head_m: float | None) -> CurveFile:
-    readings = read_matrix(sheet, is_chart) or read_rows(sheet, may_guess=not is_chart)
+    readings = read_matrix(sheet, is_chart)
+    if readings is None:
+        upright = turned(sheet)
+        with naming(upright and "counting its columns as lines"):
+            readings = read_rows(upright or sheet, may_guess=not is_chart)
     meaning = f"sheet {quoted(sheet.name)}: " * bool(sheet.name) + readings.meaning
     curves = curves_of(readings, head_m)
     if NO_HEAD not in curves:

@@ -1,26 +1,31 @@
 """A curve table with one point in each row."""
 
 from collections import defaultdict
+from dataclasses import replace
+from itertools import dropwhile, islice, zip_longest
 
 import numpy as np
 
 from dispatcher.errors import InputError
 from dispatcher.plant.curve_files.labels import (
+    HEAD_WORDS,
     UNITS,
     Quantity,
     described,
+    mentioned,
     quantity_of,
     size_of,
     unit_of,
 )
 from dispatcher.plant.curve_files.points import Readings, Rows
-from dispatcher.plant.curves import Floats
-from dispatcher.tabular.cells import clean
-from dispatcher.tabular.labels import POWER_UNITS, Column, listed, quoted
+from dispatcher.plant.curves import MW_PER_M_M3S, Floats
+from dispatcher.tabular.cells import Kind, clean, kind_of
+from dispatcher.tabular.labels import LENGTH_UNITS, POWER_UNITS, Column, listed, quoted
 from dispatcher.tabular.sheet import Sheet
-from dispatcher.tabular.table import Table
+from dispatcher.tabular.table import SAMPLE_ROWS, Table
 
 _PAIR = (Quantity.POWER, Quantity.DISCHARGE)
+_GROSS = "gross brute bruta brutto 毛"
 _HEADERS = "head them power_mw and discharge_m3s, or one of those and efficiency"
 
 
@@ -38,12 +43,16 @@ def read_rows(sheet: Sheet, may_guess: bool) -> Readings:
     if len(columns.keys() - {Quantity.HEAD}) < 2:
         raise InputError(f"cannot tell power and discharge among {listed(numeric)}; {_HEADERS}")
 
-    values, lines = _values(table, columns)
     units = {quantity: unit_of(column) for quantity, column in columns.items()}
     if Quantity.POWER in units:
         units[Quantity.POWER] = units[Quantity.POWER] or table.stated_unit(POWER_UNITS)
+    values, lines = _values(table, columns)
     for quantity, column in columns.items():
         values[quantity] *= size_of(units[quantity], quantity, column)
+    if Quantity.HEAD in values and not _is_head(columns[Quantity.HEAD], values):
+        del columns[Quantity.HEAD], values[Quantity.HEAD]
+    elif Quantity.HEAD in values:
+        values[Quantity.HEAD] = _filled(values[Quantity.HEAD], lines, columns[Quantity.HEAD])
     guess = " and ".join(f"{column} for {quantity}" for quantity, column in guessed.items())
     if guessed and not _like_a_turbine(values, order_known=len(guessed) == 1):
         raise InputError(
@@ -68,8 +77,11 @@ def _labelled(numeric: list[Column]) -> dict[Quantity, Column]:
     if all(quantity in found for quantity in _PAIR):
         found.pop(Quantity.EFFICIENCY, None)
         # The head then only tells curves apart, and what a plant measures is the gross one.
-        if heads := found.get(Quantity.HEAD):
-            found[Quantity.HEAD] = [max(heads, key=lambda c: c.mentions("gross brute bruta 毛"))]
+        heads = [c for c in found.pop(Quantity.HEAD, ()) if c.unit in ("", *LENGTH_UNITS)]
+        if heads:
+            found[Quantity.HEAD] = [
+                max(heads, key=lambda c: (c.mentions(HEAD_WORDS), c.mentions(_GROSS)))
+            ]
     for quantity, columns in found.items():
         if len(columns) > 1:
             raise InputError(f"{listed(columns)} could each be the {quantity}; keep one")
@@ -88,15 +100,46 @@ def _values(table: Table, columns: dict[Quantity, Column]) -> tuple[dict[Quantit
             for place in np.flatnonzero(np.isnan(point)):
                 column = list(columns.values())[place]
                 text = clean(block.cells[column.index][row])
-                if needed[place] or text or not points:
+                if needed[place] or text:
                     problem = f"{quoted(text)} in {column} is not a number"
                     raise InputError(f"line {line}: {problem}; correct it")
-                point[place] = points[-1][place]  # a head in a merged cell is written once
             points.append(point.tolist())
             lines.append(line)
     if not points:
         raise InputError(f"no row has a number in each of {listed(list(columns.values()))}")
     return dict(zip(columns, np.array(points).T, strict=True)), np.array(lines)
+
+
+def _is_head(column: Column, values: dict[Quantity, Floats]) -> bool:
+    """Metres under another name may be a level or a loss. The efficiency that they imply tells."""
+    if column.mentions(HEAD_WORDS) or Quantity.EFFICIENCY in values:
+        return True
+    head_m, flow_m3s = values[Quantity.HEAD], values[Quantity.DISCHARGE]
+    ideal_mw = MW_PER_M_M3S * np.nanmax(head_m * flow_m3s, initial=0)
+    return bool(0.5 * ideal_mw < values[Quantity.POWER].max() < 1.1 * ideal_mw)
+
+
+def _filled(heads_m: Floats, lines: Rows, column: Column) -> Floats:
+    """A head in a merged cell is written once, at the top of its rows."""
+    given = heads_m > 0
+    if not given[0] and len(set(heads_m[given])) != 1:
+        raise InputError(f"line {lines[0]}: {column} gives no head above 0; correct it")
+    return heads_m[np.maximum.accumulate(np.where(given, np.arange(len(given)), given.argmax()))]
+
+
+def turned(sheet: Sheet) -> Sheet | None:
+    """The sheet with its rows as columns, if it has a row for each quantity."""
+    rows = [
+        list(dropwhile(lambda cell: not clean(cell), cells))
+        for _, cells in islice(sheet.rows(None), SAMPLE_ROWS)
+        if list(map(kind_of, cells)).count(Kind.NUMBER) > 1
+    ]
+    if len(rows) < 2 or any(kind_of(cells[0]) is not Kind.TEXT for cells in rows):
+        return None
+    if len({next(iter(mentioned(clean(cells[0]))), None) for cells in rows} & UNITS.keys()) < 2:
+        return None
+    columns = list(enumerate(zip_longest(*rows, fillvalue=""), 1))
+    return replace(sheet, rows=lambda _: iter(columns))
 
 
 def _like_a_turbine(values: dict[Quantity, Floats], order_known: bool) -> bool:
