@@ -25,7 +25,11 @@ def reviewed(
     held = stall is not None and now_s - max(stall.rest_s, stall.since_s) >= wait_s
     lower = top_mw is None or power_mw < top_mw - 2 * spec.noise_mw
     if held and lower and command_mw > power_mw >= FROM_SHARE * max_mw:
-        return learnt._replace(top_mw=power_mw, top_s=now_s, ceiling_mw=spec.on_grid_mw(power_mw))
+        # What was taken for an offset on the way here was the ceiling.
+        offset_mw, ceiling_mw = max(learnt.offset_mw, 0.0), spec.on_grid_mw(power_mw)
+        return learnt._replace(
+            offset_mw=offset_mw, top_mw=power_mw, top_s=now_s, ceiling_mw=ceiling_mw
+        )
     if top_mw is None:
         return learnt
     if power_mw > top_mw + spec.noise_mw:

@@ -97,7 +97,7 @@ def _watched(
     if high:
         tolerance_mw = ceiling.SHORT_SHARE * spec.rated_mw
         if command_mw < top_mw:
-            tolerance_mw += traits.deadband_mw + max(-learnt.offset_mw, 0.0)
+            tolerance_mw += traits.deadband_mw
     elif not traits.quick:
         swings = unit.limits.unit.zone_at(command_mw, -2 * SWING_SHARE * spec.rated_mw) is not None
         tolerance_mw += traits.deadband_mw + swings * SWING_SHARE * spec.rated_mw
