@@ -1,4 +1,4 @@
-"""Decides which columns hold the load, the units, the head and the discharges.
+"""Gives each column of a log its role: the load, a unit, the head or a discharge.
 
 Where two readings are both plausible, it stops and names the flag that chooses between them.
 """

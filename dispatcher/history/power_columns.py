@@ -141,7 +141,9 @@ def find_load(powers: Columns, others: Columns, have_units: bool) -> list[Column
 
 def check_not_periods(table: Table, times: Columns, unit_ids: Sequence[str]) -> None:
     """In a log with a row for each day, numbered columns may be its hours or half hours."""
-    if any((parse_stamps(table.sample.cells[c.index])["clock_s"] > 0).any() for c in times):
+    calendar = f"{vocabulary.YEAR} {vocabulary.MONTH} {vocabulary.DAY}"
+    stamps = (parse_stamps(table.sample.cells[c.index]) for c in times if not is_only(c, calendar))
+    if any((entry["clock_s"] > 0).any() for entry in stamps):
         return
     plain = [column for column in table.columns if not column.mentions(vocabulary.UNIT)]
     clocks = [column for column in plain if kind_of(column.header) is Kind.TIME]

@@ -124,7 +124,7 @@ def _part(sheet: Sheet, request: Request) -> _Part:
     options, notes = request.options, Notes()
     table = Table(sheet, options.decimal)
     times = find_time_columns(table, options.time_columns)
-    if len(times.columns) == 1 and not (options.load_column or options.unit_columns):
+    if times.columns and not (options.load_column or options.unit_columns):
         check_not_periods(table, times.columns, request.unit_ids)
     tags = find_tags(table, times.columns, options.tag_column)
     if not times.columns and (tags or not (options.time_step_s or request.discharge)):

@@ -125,6 +125,13 @@ def test_a_column_for_each_hour_is_named_as_such(tmp_path, name):
         read_log(write(tmp_path, [header, *rows]), UNIT_IDS)
 
 
+def test_so_it_is_where_the_date_comes_in_parts(tmp_path):
+    header = ["Year", "Month", "Day", *(f"H{hour}" for hour in range(1, 25)), "Total"]
+    rows = [[2024, 3, day, *[50.5] * 24, 1212] for day in (14, 15, 16)]
+    with pytest.raises(InputError, match="column for each period"):
+        read_log(write(tmp_path, [header, *rows]), UNIT_IDS)
+
+
 def test_constants_beside_tags_are_no_readings(tmp_path):
     rows = [[1_700_000_000 + 60 * n, 7, f"G{u}", 10 * u + n] for n in range(3) for u in (1, 2)]
     history = read_log(write(tmp_path, [["time", "rev", "asset", "gen"], *rows]), ["G1", "G2"])
