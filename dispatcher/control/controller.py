@@ -1,10 +1,11 @@
 """Holds the state between steps, and passes orders to it."""
 
+from collections.abc import Callable
 from typing import Any
 
 from dispatcher.control import reporting, saved
 from dispatcher.control.inputs import Inputs, Mode, Order, Refusal, Reset, Setpoint
-from dispatcher.control.outputs import Alarm, AlarmKind, Outputs, View
+from dispatcher.control.outputs import Alarm, AlarmKind, Decision, Outputs, View
 from dispatcher.control.request import standing
 from dispatcher.control.state import State
 from dispatcher.control.step import facts_of, failed, step, with_water
@@ -22,6 +23,7 @@ class Controller:
         self._revision = 0
         self._essence: object = None
         self.state = State.fresh(plant_file)
+        self.announce: Callable[[Decision], None] | None = None  # see `step`
 
     @property
     def revision(self) -> int:
@@ -80,7 +82,9 @@ class Controller:
 
     def step(self, inputs: Inputs, now_s: float) -> Outputs:
         raised = tuple(self._raised.values())
-        self.state, outputs = step(self._file, self._planners, self.state, inputs, now_s, raised)
+        self.state, outputs = step(
+            self._file, self._planners, self.state, inputs, now_s, raised, self.announce
+        )
         return outputs
 
     def view(self) -> View:

@@ -3,7 +3,7 @@
 It does no IO and reads no clock, so the same calls always give the same answers.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from dispatcher.control import reporting
 from dispatcher.control.feedback import capability_mw, feedback
@@ -11,7 +11,7 @@ from dispatcher.control.fleet import fleet_after
 from dispatcher.control.flow import Flow, flow_after
 from dispatcher.control.guard import Scene, guarded
 from dispatcher.control.inputs import Inputs, Mode
-from dispatcher.control.outputs import Alarm, AlarmKind, Command, Outputs, Status
+from dispatcher.control.outputs import Alarm, AlarmKind, Command, Decision, Outputs, Status
 from dispatcher.control.pacing import paced
 from dispatcher.control.regulation.driving import Cycle, clear_zone, drive_units, lead_out
 from dispatcher.control.regulation.takeover import command_of
@@ -36,8 +36,12 @@ def step(
     inputs: Inputs,
     now_s: float,
     raised: Sequence[Alarm] = (),
+    announce: Callable[[Decision], None] | None = None,
 ) -> tuple[State, Outputs]:
-    """`raised`: alarms whose cause lies outside the controller."""
+    """`raised`: alarms whose cause lies outside the controller.
+
+    `announce` gets the decision early, so that it need not wait for the commands.
+    """
     state, elapsed_s = _observe(file, state, inputs, now_s)
     state = _take_stock(file, planners, state)
     fleet, mode = state.fleet, state.mode
@@ -52,6 +56,8 @@ def step(
     # Which bands, and which split.
     state, news = _plan(file, planners, state, free and ready)
     decision = reporting.decision(state, news) if news else None
+    if decision and announce:
+        announce(decision)
 
     # This cycle's commands, and the guard's word on them.
     driven, flow = _regulate(file, state, free, elapsed_s)
@@ -59,7 +65,9 @@ def step(
     scene = Scene(mode, inputs.inhibit is not None, inputs.readings, state.plant.units, now_s)
     passed, veto = guarded(file, state.passed, commands, scene)
     if veto is not None:
-        return failed(state, Alarm(AlarmKind.GUARD, f"The guard vetoed a command: {veto}."), raised)
+        alarm = Alarm(AlarmKind.GUARD, f"The guard vetoed a command: {veto}.")
+        state, outputs = failed(state, alarm, raised)
+        return state, outputs._replace(decision=decision)
     state = state._replace(fleet=fleet._replace(units=units), passed=passed, flow=flow)
 
     state = assessed(file, state, (*raised, *alarms), inputs.inhibit, ready)
