@@ -1,6 +1,7 @@
 """dispatcher-sim soak"""
 
 import os
+import signal
 import sys
 import time
 from typing import Annotated, Any
@@ -10,7 +11,7 @@ import tomli_w
 from dispatcher.cli.common import JsonOption, print_json, print_table, progress
 from dispatcher.errors import InfeasibleError
 from simulators.commands.common import number
-from simulators.soak.campaign import run_seeds, seeds_for, summarise
+from simulators.soak.campaign import FAST_CYCLE_S, run_seeds, seeds_for, summarise
 from simulators.soak.run import CHECKS, Failure, run
 from simulators.soak.scenario import random_scenario
 from simulators.soak.trace import LEGEND, Trace
@@ -29,7 +30,7 @@ def command(
 ) -> None:
     """Run the controller on random plants, loads and faults, on a fake clock.
 
-    Exits 1 if it breaks a rule.
+    Exits 1 if it breaks a rule. If it is interrupted, it reports the runs that have ended.
     """
     began_s = time.monotonic()
     if replay is None:
@@ -42,7 +43,7 @@ def command(
         print_json(summary)
     elif replay is None:
         _print_summary(summary)
-        if failures:
+        if failures and not summary["interrupted"]:
             _print_trace(failures[0].seed)
     else:
         print(_describe(failures[0]) if failures else "No rule was broken.")
@@ -51,18 +52,26 @@ def command(
             f"{len(failures)} of {summary['runs']} runs broke a rule; "
             f"replay the first with: dispatcher-sim soak --replay {failures[0].seed}"
         )
+    if summary.get("interrupted"):
+        raise KeyboardInterrupt
 
 
 def _campaign(days: float, first_seed: int, jobs: int) -> dict[str, Any]:
-    results = []
-    with progress("Simulating") as report:
-        seeds = seeds_for(days, first_seed)
-        for result in run_seeds(seeds, jobs):
-            results.append(result)
-            report(len(results) / len(seeds))
-            if result.failure:
-                print(_describe(result.failure), file=sys.stderr)
-    return summarise(results)
+    results, interrupted = [], False
+    on_terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with progress("Simulating") as report:
+            seeds = list(seeds_for(days, first_seed))
+            for result in run_seeds(seeds, jobs):
+                results.append(result)
+                report(len(results) / len(seeds))
+                if result.failure:
+                    print(_describe(result.failure), file=sys.stderr)
+    except KeyboardInterrupt:
+        interrupted = True
+    finally:
+        signal.signal(signal.SIGTERM, on_terminate)
+    return summarise(results) | {"interrupted": interrupted}
 
 
 def _replay(seed: int, quiet: bool) -> dict[str, Any]:
@@ -109,8 +118,13 @@ def _print_summary(summary: dict[str, Any]) -> None:
         ],
         left=2,
     )
-    print(f"\nWorst miss in a judged crossing: {summary['worst_balance_share']:.2%} of capacity.")
     print(
-        f"{summary['plant_days']:,.1f} plant-days in {summary['runs']:,} runs, "
-        f"{summary['elapsed_s']:,.0f} s: {len(failed)} failed."
+        f"\nBalance was judged in {summary['balance_judged_share']:.0%} of quick units' visits to "
+        f"a zone. The worst miss was {summary['worst_balance_share']:.2%} of capacity."
     )
+    print(
+        f"{summary['plant_days']:,.1f} plant-days: {summary['fast_plant_days']:,.1f} at a cycle of "
+        f"{FAST_CYCLE_S:g} s or less, {summary['realistic_plant_days']:,.1f} on realistic units."
+    )
+    took = f"{summary['elapsed_s']:,.0f} s" + ", and was interrupted" * summary["interrupted"]
+    print(f"{len(failed)} of {summary['runs']:,} runs failed. It took {took}.")

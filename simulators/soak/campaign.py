@@ -1,36 +1,41 @@
 """Many runs, and their sum."""
 
 import itertools
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from multiprocessing import get_context
 from signal import SIG_IGN, SIGINT, signal
 from typing import Any
 
+from simulators.soak.events import Kind
 from simulators.soak.run import CHECKS, Result, run
-from simulators.soak.scenario import Kind, random_scenario
+from simulators.soak.scenario import random_scenario
 
 DAY_S = 86_400
+FAST_CYCLE_S = 1.0
+FAST_SHARE = 0.1  # of the days, at least
 
 
-def seeds_for(days: float, first: int) -> list[int]:
-    """The consecutive seeds whose runs add up to this many plant-days."""
-    seeds: list[int] = []
-    left_s = days * DAY_S
+def seeds_for(days: float, first: int) -> Iterator[int]:
+    """Consecutive seeds until the days are covered, and then only fast ones until theirs are."""
+    left_s, fast_left_s = days * DAY_S, FAST_SHARE * days * DAY_S
     for seed in itertools.count(first):
-        if left_s <= 0:
-            break
-        seeds.append(seed)
+        if max(left_s, fast_left_s) <= 0:
+            return
         scenario = random_scenario(seed)
-        left_s -= scenario.end_s - scenario.end_s % scenario.document["control"]["cycle_s"]
-    return seeds
+        cycle_s = scenario.document["control"]["cycle_s"]
+        length_s = scenario.end_s - scenario.end_s % cycle_s
+        if left_s > 0 or cycle_s <= FAST_CYCLE_S:
+            left_s -= length_s
+            fast_left_s -= length_s * (cycle_s <= FAST_CYCLE_S)
+            yield seed
 
 
 def run_seed(seed: int) -> Result:
     return run(random_scenario(seed))
 
 
-def run_seeds(seeds: Sequence[int], jobs: int) -> Iterator[Result]:
+def run_seeds(seeds: list[int], jobs: int) -> Iterator[Result]:
     if min(jobs, len(seeds)) == 1:
         yield from map(run_seed, seeds)
         return
@@ -44,25 +49,30 @@ def summarise(results: Iterable[Result]) -> dict[str, Any]:
     faults: Counter[str] = Counter(dict.fromkeys(map(str, Kind), 0))
     judged: Counter[str] = Counter({check.name: 0 for check in CHECKS})
     runs: Counter[float] = Counter()
-    simulated_s: dict[float, float] = {}
-    failures, worst = [], 0.0
+    days: defaultdict[float, float] = defaultdict(float)
+    failures, worst, realistic_days, visits = [], 0.0, 0.0, 0
     for result in results:
         faults.update(result.faults)
         judged.update(result.judged)
         runs[result.cycle_s] += 1
-        simulated_s[result.cycle_s] = simulated_s.get(result.cycle_s, 0) + result.simulated_s
+        days[result.cycle_s] += result.simulated_s / DAY_S
+        realistic_days += result.realistic * result.simulated_s / DAY_S
+        visits += 0 if result.realistic else result.judged["dwelling"]
         worst = max(worst, result.worst_balance)
         if result.failure:
             failures.append(result.failure._asdict())
     return {
         "runs": runs.total(),
-        "plant_days": sum(simulated_s.values()) / DAY_S,
+        "plant_days": sum(days.values()),
+        "fast_plant_days": sum(each for cycle_s, each in days.items() if cycle_s <= FAST_CYCLE_S),
+        "realistic_plant_days": realistic_days,
         "cycles": [
-            {"cycle_s": cycle_s, "runs": count, "plant_days": simulated_s[cycle_s] / DAY_S}
+            {"cycle_s": cycle_s, "runs": count, "plant_days": days[cycle_s]}
             for cycle_s, count in sorted(runs.items())
         ],
         "events": dict(faults),
         "judged": dict(judged),
+        "balance_judged_share": judged["balance"] / max(visits, 1),
         "worst_balance_share": worst,
         "failures": failures,
     }

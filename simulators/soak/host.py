@@ -1,24 +1,38 @@
-"""Stands in for the daemon: builds tables, saves state, restarts, and passes on messages."""
+"""Stands in for the daemon's IO: the broker, the disk, the clocks and the building of tables.
+
+What lies between is the daemon's own core, as `dispatcher.Cosimulation` makes it.
+"""
 
 import json
-import math
+from collections import deque
 from collections.abc import Callable
 
 from dispatcher.control.controller import Controller
-from dispatcher.control.inputs import Cause, Mode, Reading, Setpoint
+from dispatcher.control.inputs import Reading, Refusal, Sample
 from dispatcher.control.outputs import Outputs
 from dispatcher.control.targets.policies.base import Planner, Planners
 from dispatcher.control.targets.policies.registry import make_planner
+from dispatcher.cosimulation import Cosimulation
+from dispatcher.daemon.continuity import SAVE_EVERY_S, Continuity
+from dispatcher.daemon.snapshot import Moment, Snapshot
+from dispatcher.errors import InputError
+from dispatcher.links.dialect import Incoming, Measurement, Now, Telemetry
 from dispatcher.optimize.sweep import sweep
-from dispatcher.plant.file import PlantFile
+from dispatcher.optimize.table import Table
+from dispatcher.plant.file import PlantFile, parse_plant
 from dispatcher.plant.model import Plant
-from simulators.soak.checks.base import Violation
-from simulators.soak.scenario import Event, Kind
-from simulators.soak.world import EPOCH_S, World
-
-SAVE_CYCLES = 30
+from simulators.soak.events import DEATHS, Event, Kind
+from simulators.soak.plants import Document
+from simulators.soak.world import Scan, World
 
 NewController = Callable[[PlantFile, Planners], Controller]
+
+_STANDBY_BEHIND_S = 777.0  # its controller's clock began at another time
+
+
+def _payload(reading: Reading) -> str:
+    fields = {name: getattr(reading, name) for name in ("power_mw", "state", "max_mw", "heartbeat")}
+    return json.dumps(fields | {"control": "manual" if reading.manual else "auto"})
 
 
 class Host:
@@ -26,23 +40,67 @@ class Host:
         self._file = plant_file
         self._world = world
         self._new_controller = new_controller
-        self._built: dict[Plant, Planner] = {}
-        self._ready: dict[Plant, Planner] = {}
-        self._wanted: list[Plant] = []
-        self._controller = new_controller(plant_file, self._planner)
-        self._newest_ts_s: float | None = None
-        self._disk = ""
-        self._saved_readings: list[Reading | None] = []
-        self._saved_s, self._saved_revision = -math.inf, -1
+        self._prefix = f"{plant_file.settings.prefix}/"
+        self._tables: dict[Plant, Table] = {}
+        self._boots = 0
+        self._alive = True
+        deaths = (e.at_s for e in world.scenario.events if e.kind in DEATHS and not e.ends)
+        self._deaths_s = deque(deaths)
+        self._start(world.wall_s)
         self._save()
 
-    def step(self) -> Outputs | None:
-        """None while the daemon is down."""
-        world = self._world
-        if Kind.RESTART in world.faults:
+    def receive(self, scan: Scan) -> None:
+        now, intake = self._now(), self._core.intake
+        if self._world.scenario.as_json:
+            for unit_id, reading in scan.readings.items():
+                self._publish(f"units/{unit_id}/telemetry", _payload(reading))
+            for topic, value in scan.values.items():
+                self._publish(topic, str(value))
+            return
+        at_s = now.control_s
+        events: list[Telemetry | Measurement] = [
+            Telemetry(unit_id, Reading(reading[0], at_s, *reading[2:]))
+            for unit_id, reading in scan.readings.items()
+        ]
+        for quantity, value in scan.values.items():
+            events.append(Measurement(quantity, Sample(value, at_s)))
+        intake.take(events, now, count=False)
+
+    def order(self, topic: str, text: str, *, retained: bool = False) -> Refusal | None:
+        refusals = self._core.intake.refusals
+        refusals.clear()
+        self._publish(topic, text, retained=retained)
+        self._core.obey_next(self._now().control_s)
+        return refusals.pop() if refusals else None
+
+    def reload(self, document: Document) -> str | None:
+        """Returns why the file was refused, if it was."""
+        if not self._alive:
+            return "no daemon runs"
+        try:
+            file = parse_plant(document)
+            self._core.reload(file)
+        except InputError as error:
+            return str(error)
+        if file.settings.policy != self._file.settings.policy:
+            self._ready.clear()
+        self._file = file
+        return None
+
+    def fail(self) -> None:
+        self._core.fail(RuntimeError())
+
+    def step(self, *, cyclic: bool) -> Outputs | None:
+        """None while no daemon runs."""
+        if not self._alive:
             return None
-        outputs = self._controller.step(world.inputs(), EPOCH_S + world.now_s)
-        self._save()
+        world, now = self._world, self._now()
+        outputs = self._core.step(now, world.inhibit, cyclic=cyclic)
+        # Only the last save before a death is ever read, so the earlier ones are spared.
+        window_s = SAVE_EVERY_S + 2 * world.spec.cycle_s
+        dies = self._deaths_s and self._deaths_s[0] - world.now_s < window_s
+        if dies and self._continuity.is_due(now.control_s):
+            self._save()
         return outputs
 
     def finish_builds(self) -> bool:
@@ -51,92 +109,65 @@ class Host:
             return False
         while self._wanted:
             plant = self._wanted.pop()
-            if plant not in self._built:
-                self._built[plant] = make_planner(sweep(plant), self._file.settings.policy)
-            self._ready[plant] = self._built[plant]
+            if plant not in self._tables:
+                self._tables[plant] = sweep(plant)
+            self._ready[plant] = make_planner(self._tables[plant], self._file.settings.policy)
         return True
 
-    def apply(self, event: Event) -> bool:
-        """Let an event happen. Returns whether the daemon would step at once."""
-        world, kind = self._world, event.kind
-        if kind is Kind.LOAD:
-            return world.linked and self._request(event.value)
-        if kind is Kind.BAD_SETPOINT:
-            if world.linked:
-                self._offer_bad(event.value)
-            return False
-        began = world.faults.get(kind)
-        world.apply(event)
-        if kind is Kind.RESTART and event.ends and began:
-            self._restart(down_s=world.now_s - began.at_s)
-        if kind is Kind.OUTAGE and not event.ends:
-            self._controller.resync()
-        elif not world.linked:
-            return False
-        elif kind is Kind.CYCLE_ERROR and not event.ends:
-            self._controller.fail("A simulated error.")
-            world.mode = Mode.HOLD
-        elif kind in (Kind.ADVISORY, Kind.HOLD, Kind.CYCLE_ERROR):
-            world.mode = Mode.AUTO if event.ends else Mode(kind.value)
-            self._controller.set_mode(world.mode)
+    def cut(self, event: Event) -> None:
+        """Begin or end an outage, or the time without a daemon."""
+        if event.kind is Kind.OUTAGE:
+            if not event.ends:
+                self._core.lose_link()
+        elif event.ends:
+            self._succeed(event)
         else:
-            return kind in (Kind.OUTAGE, Kind.RESTART)
-        return True
+            self._deaths_s.popleft()
+            self._alive = False
+
+    def _publish(self, topic: str, text: str, *, retained: bool = False) -> None:
+        message = Incoming(self._prefix + topic, text.encode(), retained)
+        self._core.intake.receive([message], self._now())
+
+    def _start(self, control_s: float) -> None:
+        self._origin_s = control_s - self._world.now_s
+        self._ready: dict[Plant, Planner] = {}
+        self._wanted: list[Plant] = []
+        new = self._new_controller
+        self._core = Cosimulation(self._file, planners=self._planner, new_controller=new).core
+        self._continuity = Continuity(self._core)
+        self._alive = True
+
+    def _succeed(self, event: Event) -> None:
+        world, snapshot = self._world, Snapshot.read(self._disk)
+        age_s = world.now_s - self._saved_s
+        if event.kind is Kind.TAKEOVER:
+            self._boots += 1
+            self._start(world.wall_s - _STANDBY_BEHIND_S)
+            control_s, wall_s = self._now()
+            then = Now(control_s - age_s, wall_s - age_s)
+            self._continuity.adopt(snapshot, then, self._moment(), live=True)
+        else:
+            self._start(world.wall_s)
+            self._continuity.restore(snapshot, self._now(), self._moment())
+        expired = age_s > world.spec.setpoint["restore_within_s"]
+        if expired:
+            world.demand.expire()
+        world.forget([known and not expired for known in self._saved_units])
+
+    def _now(self) -> Now:
+        return Now(self._origin_s + self._world.now_s, self._world.wall_s)
+
+    def _moment(self) -> Moment:
+        return Moment(f"boot {self._boots}", self._world.now_s, self._world.wall_s)
+
+    def _save(self) -> None:
+        self._disk = self._continuity.save(self._now(), self._moment(), leading=True)
+        self._saved_s = self._world.now_s
+        self._saved_units = [unit.told is not None for unit in self._world.units]
 
     def _planner(self, plant: Plant) -> Planner | None:
         planner = self._ready.get(plant)
         if planner is None and plant not in self._wanted:
             self._wanted.append(plant)
         return planner
-
-    def _save(self) -> None:
-        world, revision = self._world, self._controller.revision
-        due = world.now_s - self._saved_s >= SAVE_CYCLES * world.spec.cycle_s
-        if due or revision != self._saved_revision:
-            self._disk = json.dumps(self._controller.saved(EPOCH_S + world.now_s), allow_nan=False)
-            self._saved_s, self._saved_revision = world.now_s, revision
-            self._saved_readings = [unit.told for unit in world.units]
-
-    def _restart(self, down_s: float) -> None:
-        world = self._world
-        self._ready, self._wanted, self._newest_ts_s = {}, [], None
-        self._controller = self._new_controller(self._file, self._planner)
-        self._controller.restore(json.loads(self._disk), EPOCH_S + world.now_s)
-        expired = down_s > world.spec.setpoint["restore_within_s"]
-        if expired:
-            world.request_mw = None
-        world.forget([None if expired else reading for reading in self._saved_readings])
-
-    def _request(self, load_mw: float) -> bool:
-        world = self._world
-        if limit_mw := world.spec.setpoint.get("max_step_mw"):
-            from_mw = world.request_mw
-            if from_mw is None:
-                from_mw = sum(unit.told.power_mw for unit in world.units if unit.told)
-            load_mw = min(max(load_mw, from_mw - 0.8 * limit_mw), from_mw + 0.8 * limit_mw)
-        load_mw, now_s = round(load_mw, 3), EPOCH_S + world.now_s
-        refusal = self._controller.offer(Setpoint(load_mw, "good", now_s), now_s)
-        if refusal is None:
-            world.request_mw, world.disturbed_s, self._newest_ts_s = load_mw, world.now_s, now_s
-        elif world.request_mw is not None or refusal.cause is not Cause.STEP:
-            raise Violation("setpoints", f"{load_mw} MW was refused: {refusal.detail}")
-        return refusal is None
-
-    def _offer_bad(self, draw: float) -> None:
-        world, now_s = self._world, EPOCH_S + self._world.now_s
-        rules, capacity_mw = world.spec.setpoint, world.spec.capacity_mw
-        near_mw, age_s = (world.request_mw or 0) + 0.05 * capacity_mw, 2 * rules["max_age_s"]
-        bad = [
-            Setpoint(near_mw, retained=True),
-            Setpoint(near_mw, ts_s=now_s - age_s, age_s=age_s),
-            Setpoint(near_mw, ts_s=now_s + age_s, age_s=-age_s),
-            *(Setpoint(mw) for mw in (math.nan, math.inf, -1.0, 20 * capacity_mw)),
-        ]
-        if self._newest_ts_s is not None:
-            ts_s = self._newest_ts_s - 0.01
-            bad.append(Setpoint(near_mw, ts_s=ts_s, age_s=now_s - ts_s))
-        if "max_step_mw" in rules and world.request_mw is not None:
-            bad.append(Setpoint(world.request_mw + 1.01 * rules["max_step_mw"]))
-        setpoint = bad[int(draw * len(bad))]
-        if self._controller.offer(setpoint, now_s) is None:
-            raise Violation("setpoints", f"{setpoint} was accepted")

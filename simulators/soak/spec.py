@@ -7,8 +7,8 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from simulators.soak.plants import Document
-from simulators.unit import Dynamics
+from simulators.soak.plants import Behaviour, Document
+from simulators.traits import Traits
 
 Span = tuple[float, float]
 DUST_MW = 1e-6
@@ -39,8 +39,13 @@ class Limits(NamedTuple):
 
 
 class UnitSpec:
-    def __init__(self, keys: Document, dynamics: Dynamics) -> None:
-        self._keys = keys
+    def __init__(self, keys: Document, curve: Document, behaviour: Behaviour) -> None:
+        self._curve = curve
+        self._behaviour = behaviour
+        self.read(keys)
+
+    def read(self, keys: Document) -> None:
+        self._keys, own = keys, self._behaviour
         self.id: str = keys["id"]
         self.rated_mw: float = keys["max_mw"]
         self.ramp_mw_per_s: float = keys["ramp_mw_per_s"]
@@ -48,14 +53,32 @@ class UnitSpec:
         self.in_service: bool = keys.get("in_service", True)
         self.min_up_s: float = keys.get("min_up_s", 0)
         self.min_down_s: float = keys.get("min_down_s", 0)
-        self.timeout_s: float = max(
-            keys.get(f"{what}_timeout_s", 300) for what in ("start", "stop")
-        )
-        self.lag_s = dynamics.lag_s
-        self.sequence_s = dynamics.start_s + dynamics.stop_s
+        self.flatline_s: float | None = keys.get("flatline_s")
+        self.start_timeout_s: float = keys.get("start_timeout_s", 420)
+        self.stop_timeout_s: float = keys.get("stop_timeout_s", 300)
+        self.timeout_s = max(self.start_timeout_s, self.stop_timeout_s)
+        self.sequence_s = own.start_s + own.stop_s
+        self.lag_s, self.true_ramp_mw_per_s = own.lag_s, self.ramp_mw_per_s
+        self.report_s = self.play_mw = self.head_loss_mw = 0.0
+        error = own.noise
+        if isinstance(own, Traits):
+            self.report_s = own.period_s + own.delay_s  # the greatest age of what it reports
+            self.lag_s += own.dead_s + own.water_s + self.report_s
+            self.true_ramp_mw_per_s *= own.ramp_share
+            self.play_mw = (own.deadband + abs(own.offset)) * self.rated_mw  # off its command
+            self.head_loss_mw = own.head_loss * self.rated_mw
+            error = 3 * own.noise + own.swing
         # The plant file's defaults, widened by the true error of a reading.
-        self.noise_mw: float = (0.005 + dynamics.noise) * self.rated_mw
-        self.follow_mw: float = (0.02 + dynamics.noise) * self.rated_mw
+        self.noise_mw: float = (0.005 + error) * self.rated_mw
+        self.follow_mw: float = (0.02 + error) * self.rated_mw
+
+    def discharge_m3s(self, power_mw: float) -> float:
+        """For a curve of points at one head."""
+        points = self._curve["points"]
+        above = next((i for i, (mw, _) in enumerate(points) if i and mw >= power_mw), -1)
+        (low_mw, low), (high_mw, high) = points[above - 1], points[above]
+        share = (power_mw - low_mw) / (high_mw - low_mw)
+        return float(low + share * (high - low)) if power_mw > 0 else 0.0
 
     def limits(self, heads_m: Span, *, cautious: bool) -> Limits:
         """What is allowed at every one of these heads if `cautious`, else at any of them."""
@@ -85,27 +108,51 @@ class UnitSpec:
 
 
 class PlantSpec:
-    def __init__(self, document: Document, dynamics: Sequence[Dynamics]) -> None:
+    def __init__(self, document: Document, behaviours: Sequence[Behaviour]) -> None:
+        self.units = [
+            UnitSpec(keys, document["curves"][keys["curve"]], own)
+            for keys, own in zip(document["units"], behaviours, strict=True)
+        ]
+        self.realistic = any(isinstance(own, Traits) for own in behaviours)
+        self.read(document)
+
+    def read(self, document: Document) -> None:
+        """Take up a plant file with the same units."""
+        for unit, keys in zip(self.units, document["units"], strict=True):
+            unit.read(keys)
         control, policy = document["control"], document["policy"]
-        self.units = [UnitSpec(*pair) for pair in zip(document["units"], dynamics, strict=True)]
+        self.document = document
         self.capacity_mw = sum(unit.rated_mw for unit in self.units if unit.in_service)
         self.step_mw: float = document["plant"]["step_mw"]
         self.tolerance_mw: float = policy["load_tolerance_mw"]
         self.learns: bool = policy["kind"] == "wear"
         self.cycle_s: float = control["cycle_s"]
-        self.silent_after_s: float = control["telemetry_timeout_s"]
+        self.silent_after_s: float = max(
+            control.get("telemetry_timeout_s", 10), control.get("on_change_timeout_s", 0)
+        )
         self.valid_for_s: float = control.get("valid_for_s", 5 * max(self.cycle_s, 1))
         self.auto_start_stop: bool = control.get("auto_start_stop", True)
+        self.reserve_mw: float = control.get("spinning_reserve_mw", 0)
+        self.max_crossing_units: int = control.get("max_crossing_units", 1)
         self.follow_timeout_s: float = control.get("follow_timeout_s", 30)
         self.retry_s: float = control.get("retry_s", 300)
+        self.settle_s: float = control.get("settle_s", 0)
         self.setpoint: Document = document.get("setpoint", {})
         self.head: Document | None = document.get("head")
         self.frequency: Document | None = document.get("frequency")
+        self.meter: Document | None = document.get("meter")
+        self.river: Document = document.get("river", {})
+        self.lag_s = max(unit.lag_s for unit in self.units)
+        self.gust_s = (40 if self.realistic else 12) * self.cycle_s  # between events in a storm
+        # How long a fault may take to come out.
+        self.finding_s = max(unit.timeout_s for unit in self.units) + self.follow_timeout_s
         # Time to reach any load: the slowest unit ramps down, stops, starts and ramps up.
         self.move_s: float = 10 * self.cycle_s + max(
-            2 * unit.rated_mw / unit.ramp_mw_per_s + unit.sequence_s + 8 * unit.lag_s
+            2 * unit.rated_mw / unit.true_ramp_mw_per_s + unit.sequence_s + 8 * unit.lag_s
             for unit in self.units
         )
+        if rates := [value for key, value in self.river.items() if key.endswith("_per_h")]:
+            self.move_s += 1.3 * self.capacity_mw / min(rates) * 3600
 
 
 def distance_to_sums(value: float, choices: Iterable[Sequence[Span]]) -> float:

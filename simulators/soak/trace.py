@@ -3,8 +3,9 @@
 from collections import deque
 
 from dispatcher.control.outputs import Outputs, Status
-from simulators.soak.scenario import Event, Kind
-from simulators.soak.world import UnitTruth, World
+from simulators.soak.events import Event, Kind
+from simulators.soak.truth import UnitTruth
+from simulators.soak.world import World
 from simulators.unit import RUNNING
 
 LEGEND = "Each unit: true output, then > command (target), in MW. * marks a zone."
@@ -50,6 +51,8 @@ def _unit_text(unit: UnitTruth) -> str:
         words.append(
             f"> {command.power_mw:.2f} ({command.target_mw:g})" if command.run else "> off"
         )
+    if unit.lie and unit.shown:
+        words.append(f"shows {unit.shown.power_mw:.2f} {unit.shown.state or ''}")
     if plc.state is not RUNNING:
         words.append(plc.state)
     if plc.derated_mw is not None:

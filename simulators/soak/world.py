@@ -1,110 +1,78 @@
 """The truth of a run: the plant, the faults in force, and what the dispatcher has been told."""
 
 import math
+from typing import Literal, NamedTuple
 
-from dispatcher.control.inputs import Inputs, Mode, Reading, Sample
-from dispatcher.control.outputs import Command
-from simulators.soak.plants import HEADS_M
-from simulators.soak.scenario import JAMS, UNIT_FAULTS, Event, Kind, Scenario
-from simulators.soak.spec import Limits, PlantSpec, UnitSpec
-from simulators.unit import STARTING, STOPPING, UNAVAILABLE, Order, SimulatedUnit
+from dispatcher.control.inputs import Mode, Reading
+from dispatcher.control.outputs import AlarmKind, Outputs
+from simulators.soak.demand import Demand
+from simulators.soak.events import CUTS, OFF_NOMINAL, Event, Kind
+from simulators.soak.lies import false_meter_mw
+from simulators.soak.plants import EPOCH_S, HEADS_M
+from simulators.soak.scenario import Scenario
+from simulators.soak.spec import PlantSpec
+from simulators.soak.truth import NEVER, UnitTruth
+from simulators.traits import droop_share
+from simulators.unit import Order, SimulatedUnit
 
-EPOCH_S = 1_800_000_000.0  # the controller's clock is this large, and floats that much coarser
-NEVER = -math.inf
 _WILD_HEADS_M = (0.0, -100.0, 30.0, 9999.0)
 _FILTER_SETTLES = 7  # time constants, after which a filtered head is within _HEAD_SLACK_M
 _HEAD_SLACK_M = 0.05
-_CUTS = frozenset({Kind.OUTAGE, Kind.RESTART})
-_BLOCKS = _CUTS | {Kind.SECOND_DAEMON}
 
 
-class UnitTruth:
-    limits: Limits  # beyond these, an output is wrong at any head that the dispatcher may assume
-    cautious: Limits  # within these, it is right at all of them
-
-    def __init__(self, spec: UnitSpec, plc: SimulatedUnit) -> None:
-        self.spec = spec
-        self.plc = plc
-        self.faults: dict[Kind, Event] = {}
-        self.upset_s = NEVER  # when a fault last began or ended
-        self.pardoned_s = NEVER  # until then the dispatcher may still be waiting to retry it
-        self.state_since_s = NEVER
-        self.told: Reading | None = None  # its last telemetry, with the true state
-        self._told_on: bool | None = None
-        self._told_since_s = NEVER  # when that start or stop really happened
-        self.command: Command | None = None  # at this step
-        self.previous: Command | None = None  # at the step before
-        self._on = plc.power_mw > 0
-        self._since_s = self._news_s = NEVER
-
-    def advance(self, now_s: float) -> None:
-        state = self.plc.state
-        self.plc.advance(now_s)
-        if self.plc.state is not state:
-            self.state_since_s = now_s
-        if self._on != (self.plc.power_mw > 0):
-            self._on, self._since_s = not self._on, now_s
-
-    def tell(self) -> Reading:
-        before, self.told = self.told, self.plc.reading()
-        if before and (before.state is not self.told.state or self._told_on != self._on):
-            self._news_s = self.told.at_s
-        if self._told_on != self._on:
-            self._told_since_s = NEVER if self._told_on is None else self._since_s
-            self._told_on = self._on
-        return self.told
-
-    @property
-    def locked_until_s(self) -> float:
-        """When its minimum up or down time really ends."""
-        return self._told_since_s + self._minimum_s
-
-    @property
-    def free_from_s(self) -> float:
-        """The latest that the dispatcher may take for that, going by when it heard."""
-        return self._news_s + self._minimum_s if self._minimum_s else NEVER
-
-    @property
-    def _minimum_s(self) -> float:
-        return self.spec.min_up_s if self._told_on else self.spec.min_down_s
+class Scan(NamedTuple):
+    readings: dict[str, Reading]  # by unit id
+    values: dict[Literal["head", "frequency", "meter"], float]
 
 
 class World:
     def __init__(self, scenario: Scenario, plcs: list[SimulatedUnit]) -> None:
         self.scenario = scenario
-        self.spec = PlantSpec(scenario.document, scenario.dynamics)
-        self.units = [UnitTruth(*pair) for pair in zip(self.spec.units, plcs, strict=True)]
+        self.spec = spec = PlantSpec(scenario.document, scenario.dynamics)
+        self.units = [UnitTruth(spec, *pair) for pair in zip(spec.units, plcs, strict=True)]
         self.now_s = 0.0
+        self.clock_step_s = 0.0  # how far the system clocks have been set since the beginning
         self.faults: dict[Kind, Event] = {}  # those of the whole plant
+        self.linked = True
+        self.inhibit: str | None = None
         self.mode = Mode.AUTO  # as last set
-        self.request_mw: float | None = None  # the last good setpoint
+        self.demand = Demand()
+        self.total_mw = 0.0  # at the last scan
+        self.alarms: set[tuple[AlarmKind, str | None]] = set()  # at the last step, by unit
+        self.raised: set[tuple[AlarmKind, str | None]] = set()  # those of them that are new
+        self.meter_error_mw = 0.0
+        self.asked_s = self.decided_s = 0.0  # when the load, and the targets, last changed
+        self.targets_mw: dict[str, float] = {}  # of the last decision
         self.disturbed_s = 0.0  # when anything last happened
         self.upset_s = 0.0  # when a fault of the whole plant last began or ended
         self.head_moving = False
-        self.pull = 0.0  # which way the governors act, by the last frequency told
+        self.pull = 0.0  # which way the governors act in an event, by the last frequency told
+        self._alarms: object = None
         self._unheard_s = 0.0  # when last no unit at all was heard
         self._linked_s = 0.0
+        self._off_hz = 0.01
+        self._metered_mw = 0.0
         self._head_m = scenario.head_m
+        self._told_head_m: float | None = None
         self._head_steady_s = 0.0
         self._heads_m = (self._head_m, self._head_m)  # where a filtered head may be
-        self._readings: dict[str, Reading] = {}
-        self._head: Sample | None = None
-        self._frequency: Sample | None = None
-        self._set_limits()
+        self.set_limits()
 
     @property
-    def linked(self) -> bool:
-        return _CUTS.isdisjoint(self.faults)
+    def wall_s(self) -> float:
+        return EPOCH_S + self.now_s + self.clock_step_s
 
     @property
-    def inhibit(self) -> str | None:
-        return None if _BLOCKS.isdisjoint(self.faults) else "No broker, or another daemon leads."
+    def request_mw(self) -> float | None:
+        """What the units should give together: the load, and the station's own use."""
+        load_mw = self.demand.request_mw
+        return load_mw and load_mw + self.scenario.service_mw
 
     @property
     def able(self) -> bool:
         """Whether the dispatcher has all that it needs to command, apart from the mode."""
         return (
-            self.request_mw is not None
+            self.demand.request_mw is not None
             and self.inhibit is None
             and all(unit.told or not unit.spec.in_service for unit in self.units)
         )
@@ -115,7 +83,7 @@ class World:
         gap_s = max(self._unheard_s, self._linked_s)
         return self.able and (
             self.now_s - gap_s > self.spec.silent_after_s + 2 * self.spec.cycle_s
-            or all(u.told.at_s > gap_s for u in self.units if u.told)
+            or all(u.told.at_s > gap_s and not u.lie for u in self.units if u.told)
         )
 
     def silent(self, unit: UnitTruth) -> bool:
@@ -123,15 +91,20 @@ class World:
 
     def sound(self, unit: UnitTruth) -> bool:
         """Whether the unit has no fault now, nor one that the dispatcher may still remember."""
-        return not unit.faults and unit.spec.in_service and self.now_s > unit.pardoned_s
+        return (
+            not (unit.faults or unit.locked_out)
+            and unit.spec.in_service
+            and self.now_s > unit.pardoned_s
+        )
 
-    def inputs(self) -> Inputs:
-        return Inputs(dict(self._readings), self._head, self._frequency, self.inhibit)
+    @property
+    def all_sound(self) -> bool:
+        return all(self.sound(unit) or not unit.spec.in_service for unit in self.units)
 
     def advance(self, now_s: float) -> None:
         if now_s <= self.now_s:
             return
-        if change := self.faults.get(Kind.HEAD_CHANGE):
+        if self.faults and (change := self.faults.get(Kind.HEAD_CHANGE)):
             gap_m = HEADS_M[0] + change.value * (HEADS_M[1] - HEADS_M[0]) - self._head_m
             most_m = 0.2 * (now_s - self.now_s) / self.spec.cycle_s
             self._head_m += min(max(gap_m, -most_m), most_m)
@@ -139,114 +112,128 @@ class World:
         for unit in self.units:
             unit.advance(now_s)
 
-    def scan(self) -> None:
-        """Deliver telemetry."""
+    def measure(self) -> None:
+        total_mw = 0.0
+        for unit in self.units:
+            power_mw = unit.plc.power_mw
+            unit.earlier_mw, unit.scanned_mw = unit.scanned_mw, power_mw
+            total_mw += power_mw
+            unit.zone = unit.limits.zone_at(power_mw, unit.spec.noise_mw) if power_mw else None
+        self.total_mw = total_mw
+
+    def scan(self) -> Scan:
+        """What the plant publishes in one cycle."""
+        spec, scenario, scan = self.spec, self.scenario, Scan({}, {})
         heard = [u for u in self.units if u.spec.in_service and Kind.SILENCE not in u.faults]
         if not (heard and self.linked):
             self._unheard_s = self.now_s
         if not self.linked:
-            return
+            return scan
         for unit in heard:
-            reading = unit.tell()
-            power_mw, at_s, state, manual, max_mw, *_ = reading
-            shown = state if state is UNAVAILABLE or not self.scenario.stateless else None
-            self._readings[unit.spec.id] = Reading(power_mw, EPOCH_S + at_s, shown, manual, max_mw)
-        if self.spec.head:
-            self._scan_head(self.spec.head["filter_s"])
-        if self.spec.frequency:
-            event = self.faults.get(Kind.FREQUENCY)
-            off_hz = math.copysign(0.2, event.value - 0.5) if event else 0.01
-            self._frequency = Sample(
-                self.spec.frequency["nominal_hz"] + off_hz, EPOCH_S + self.now_s
-            )
-            self.pull = -math.copysign(1, off_hz) if event else 0.0
+            if shown := unit.tell(self.now_s, scenario.stateless, scenario.heartbeat):
+                scan.readings[unit.spec.id] = shown
+        if spec.head and (head_m := self._scan_head(spec.head["filter_s"])) is not None:
+            scan.values["head"] = head_m
+        if spec.frequency:
+            scan.values["frequency"] = spec.frequency["nominal_hz"] + self._off_hz
+            self.pull = -math.copysign(1, self._off_hz) if Kind.FREQUENCY in self.faults else 0.0
+        if spec.meter:
+            scan.values["meter"] = self._meter_mw()
+        return scan
 
-    def deliver(self, commands: tuple[Command, ...]) -> None:
-        by_id = {command.unit_id: command for command in commands}
-        linked = self.linked
+    def deliver(self, outputs: Outputs | None) -> None:
+        """Take the result of a step. None: no daemon runs."""
+        by_id = {command.unit_id: command for command in outputs.commands} if outputs else {}
         for unit in self.units:
-            unit.previous, unit.command = unit.command, by_id.get(unit.spec.id)
-            silence = unit.faults.get(Kind.SILENCE)  # half of them cut both directions
-            if unit.command and linked and not (silence and silence.value < 0.5):
-                unit_id, power_mw, _, run = unit.command
+            command = by_id.get(unit.spec.id)
+            unit.previous, unit.command = unit.command, command
+            silence = unit.faults and unit.faults.get(Kind.SILENCE)  # half cut both directions
+            if command and self.linked and not (unit.latched or (silence and silence.value < 0.5)):
+                unit_id, power_mw, _, run = command
                 unit.plc.command(Order(unit_id, power_mw, run, self.spec.valid_for_s))
+        if outputs and outputs.decision and outputs.decision.targets_mw != self.targets_mw:
+            self.targets_mw, self.decided_s = outputs.decision.targets_mw, self.now_s
+        if self.raised:
+            self.raised = set()
+        if outputs and outputs.status.alarms != self._alarms:
+            self._alarms = outputs.status.alarms
+            alarms = {(alarm.kind, alarm.unit_id) for alarm in outputs.status.alarms}
+            self.raised, self.alarms = alarms - self.alarms, alarms
+            for unit in self.units:
+                unit.locked_out = (AlarmKind.LOCKED_OUT, unit.spec.id) in self.alarms
 
-    def forget(self, known: list[Reading | None]) -> None:
-        """The link is cut, and the dispatcher knows no more of the units than this."""
-        self._readings = {}
-        for unit, reading in zip(self.units, known, strict=True):
-            unit.told = reading and reading._replace(at_s=NEVER)
+    def forget(self, known: list[bool]) -> None:
+        """The link is cut, and the dispatcher knows of these units only."""
+        for unit, is_known in zip(self.units, known, strict=True):
+            unit.told = unit.told._replace(at_s=NEVER) if unit.told and is_known else None
 
     def apply(self, event: Event) -> None:
         """Begin or end a fault."""
-        owner = self if event.unit is None else self.units[event.unit]
-        owner.upset_s = self.disturbed_s = self.now_s
+        kind, self.disturbed_s = event.kind, self.now_s
+        if event.unit is not None:
+            self.units[event.unit].apply(event)
+            return
+        self.upset_s = self.now_s
         if event.ends:
-            owner.faults.pop(event.kind, None)
+            self.faults.pop(kind, None)
         else:
-            owner.faults[event.kind] = event
-        if isinstance(owner, UnitTruth):
-            self._apply_to_unit(owner, event)
-        elif event.kind in _CUTS:
+            self.faults[kind] = event
+        self.linked = CUTS.isdisjoint(self.faults)
+        leads = self.linked and Kind.SECOND_DAEMON not in self.faults
+        self.inhibit = None if leads else "No broker, or another daemon leads."
+        if kind in CUTS:
             self._linked_s = self.now_s
-            self.forget([unit.told for unit in self.units])
-            if event.kind is Kind.RESTART and event.ends:
-                self._head, self._frequency, self.pull = None, None, 0.0
+            self.forget([True] * len(self.units))
+            if kind is not Kind.OUTAGE and event.ends:
+                self._told_head_m, self.pull = None, 0.0
                 if self.spec.head:
                     self._widen_heads(sum(HEADS_M) / 2)
-        elif event.kind is Kind.FREQUENCY:
-            share = 0.0 if event.ends else math.copysign(0.04, 0.5 - event.value)
+        elif kind in OFF_NOMINAL:
+            assert self.spec.frequency
+            least_hz, range_hz = (0.12, 0.08) if kind is Kind.FREQUENCY else (0.055, 0.035)
+            off_hz = math.copysign(least_hz + range_hz * (2 * event.value % 1), event.value - 0.5)
+            self._off_hz = 0.01 if event.ends else round(off_hz, 3)
+            nominal_hz = self.spec.frequency["nominal_hz"]
+            share = droop_share(nominal_hz + self._off_hz, nominal_hz)
             for unit in self.units:
                 unit.plc.governor_mw = share * unit.spec.rated_mw
 
-    def _apply_to_unit(self, unit: UnitTruth, event: Event) -> None:
-        plc, kind, begins = unit.plc, event.kind, not event.ends
-        assert kind in UNIT_FAULTS
-        plc.stuck = Kind.STUCK in unit.faults
-        plc.fails_to_start = Kind.FAILED_START in unit.faults
-        plc.fails_to_stop = Kind.FAILED_STOP in unit.faults
-        low_mw = unit.cautious.bands(self.spec.step_mw)[0][0]
-        span_mw = unit.cautious.max_mw - low_mw
-        if kind is Kind.TRIP:
-            plc.trip() if begins else plc.reset()
-        elif kind is Kind.DERATING:
-            plc.derated_mw = low_mw + (0.1 + 0.85 * event.value) * span_mw if begins else None
-        elif kind is Kind.MANUAL and begins:
-            # The operator leads it anywhere, zones included, or stops it, or leaves it be.
-            draw = event.value
-            plc.take_manual(
-                low_mw + 2 * draw * span_mw if draw < 0.5 else 0 if draw < 0.7 else None
-            )
-        elif kind is Kind.MANUAL:
-            plc.release()
-        half_way = kind is Kind.MANUAL and plc.state in (STARTING, STOPPING)
-        unseen_trip = kind is Kind.TRIP and unit.told and unit.told.state is not UNAVAILABLE
-        if event.ends and (kind in JAMS or half_way or unseen_trip):
-            unit.pardoned_s = self.now_s + self.spec.retry_s + 2 * self.spec.cycle_s
-
-    def _scan_head(self, filter_s: float) -> None:
-        if wild := self.faults.get(Kind.WILD_HEAD):
-            self._head = Sample(_WILD_HEADS_M[int(wild.value * 4)], EPOCH_S + self.now_s)
-        elif Kind.STALE_HEAD not in self.faults:
-            if self._head is None or self._head.value != self._head_m:
-                self._widen_heads(self._head_m)
-            self._head = Sample(self._head_m, EPOCH_S + self.now_s)
-            self._head_steady_s += self.spec.cycle_s
-            settled = self._head_steady_s > _FILTER_SETTLES * filter_s + 2 * self.spec.cycle_s
-            if self.head_moving and settled:
-                self._heads_m, self.head_moving = (self._head_m, self._head_m), False
-                self._set_limits()
-
-    def _widen_heads(self, head_m: float) -> None:
-        self._heads_m = (min(self._heads_m[0], head_m), max(self._heads_m[1], head_m))
-        self._head_steady_s, self.head_moving = 0.0, True
-        self._set_limits()
-
-    def _set_limits(self) -> None:
+    def set_limits(self) -> None:
         low_m, high_m = self._heads_m[0] - _HEAD_SLACK_M, self._heads_m[1] + _HEAD_SLACK_M
         # A table serves heads up to 3/4 of a step from its own, and is safe as far on each side.
         reach_m = 1.5 * self.spec.head["step_m"] if self.spec.head else 0.0
         for unit in self.units:
             unit.limits = unit.spec.limits((low_m, high_m), cautious=False)
             unit.cautious = unit.spec.limits((low_m - reach_m, high_m + reach_m), cautious=True)
+            unit.bands = unit.cautious.bands(self.spec.step_mw)
         self.disturbed_s = self.now_s
+
+    def _meter_mw(self) -> float:
+        true_mw = sum(unit.plc.power_mw for unit in self.units) - self.scenario.service_mw
+        if lie := self.faults.get(Kind.FALSE_METER):
+            shown_mw = false_meter_mw(lie.value, true_mw, self._metered_mw, self.spec.capacity_mw)
+        else:
+            shown_mw = self._metered_mw = true_mw
+        self.meter_error_mw = shown_mw - true_mw
+        return shown_mw
+
+    def _scan_head(self, filter_s: float) -> float | None:
+        if wild := self.faults.get(Kind.WILD_HEAD):
+            self._told_head_m = _WILD_HEADS_M[int(wild.value * 4)]
+            return self._told_head_m
+        if Kind.STALE_HEAD in self.faults:
+            return None
+        if self._told_head_m != self._head_m:
+            self._widen_heads(self._head_m)
+        self._told_head_m = self._head_m
+        self._head_steady_s += self.spec.cycle_s
+        settled = self._head_steady_s > _FILTER_SETTLES * filter_s + 2 * self.spec.cycle_s
+        if self.head_moving and settled:
+            self._heads_m, self.head_moving = (self._head_m, self._head_m), False
+            self.set_limits()
+        return self._head_m
+
+    def _widen_heads(self, head_m: float) -> None:
+        self._heads_m = (min(self._heads_m[0], head_m), max(self._heads_m[1], head_m))
+        self._head_steady_s, self.head_moving = 0.0, True
+        self.set_limits()

@@ -1,110 +1,208 @@
-"""The rule for the plant total during a crossing."""
-
-from typing import NamedTuple
+"""Rules for the rest of the plant while a unit crosses a zone."""
 
 from dispatcher.control.inputs import Mode
 from dispatcher.control.outputs import Outputs
 from simulators.soak.checks.base import Check
-from simulators.soak.world import UnitTruth, World
+from simulators.soak.events import Kind
+from simulators.soak.spec import PlantSpec
+from simulators.soak.truth import UnitTruth
+from simulators.soak.world import World
 from simulators.unit import RUNNING, STARTING, STOPPING
 
 SHARE = 0.01
 
+# With any other fault, the total may move for a reason that no dispatcher can counter.
+_STILL = frozenset({Kind.TRIP, Kind.DERATING, Kind.FAILED_START, Kind.MANUAL, Kind.SILENCE})
+_HARMLESS = frozenset({Kind.STALE_HEAD, Kind.WILD_HEAD})
 
-class _Watch(NamedTuple):
-    unit: UnitTruth
-    direction: int
-    request_mw: float  # as the crossing began
-    spare_mw: float  # the others' room beyond the width of the zone
+
+def steady(world: World) -> bool:
+    """Whether only the dispatcher's ramps move the total."""
+    if world.mode is not Mode.AUTO or world.head_moving or not _HARMLESS.issuperset(world.faults):
+        return False
+    since_s = world.now_s - 3 * world.spec.cycle_s - 4 * world.spec.lag_s
+    for unit in world.units:
+        plc = unit.plc
+        if unit.upset_s > since_s or not _STILL.issuperset(unit.faults):
+            return False
+        if plc.power_mw > 0:
+            switching = plc.state in (STARTING, STOPPING) or unit.state_since_s > since_s
+            derated = plc.derated_mw is not None and plc.power_mw > plc.derated_mw + 1e-3
+            resting = abs(plc.power_mw - unit.earlier_mw) < 1e-3 * unit.spec.rated_mw
+            if switching or derated or not (resting or led(world, unit)):
+                return False
+    return world.upset_s < since_s and world.obliged
+
+
+def led(world: World, unit: UnitTruth) -> bool:
+    return unit.command is not None and unit.plc.state is RUNNING and world.now_s > unit.pardoned_s
+
+
+def room_mw(world: World, direction: int, within_s: float, crossers: list[UnitTruth]) -> float:
+    """How far the other units can move in this time, without leaving their bands."""
+    total_mw = 0.0
+    for unit in world.units:
+        if unit in crossers or not (unit.command and led(world, unit)):
+            continue
+        ends_mw, noise_mw = (unit.plc.power_mw, unit.command.power_mw), unit.spec.noise_mw
+        for low_mw, high_mw in unit.cautious.bands(world.spec.step_mw, unit.plc.derated_mw):
+            if low_mw - noise_mw <= min(ends_mw) and max(ends_mw) <= high_mw + noise_mw:
+                free_mw = high_mw - max(ends_mw) if direction > 0 else min(ends_mw) - low_mw
+                total_mw += min(max(free_mw, 0.0), unit.spec.ramp_mw_per_s * within_s)
+                break
+    return total_mw
+
+
+def way(unit: UnitTruth) -> tuple[int, float]:
+    """Which way a unit is bound through its zone, and how far it has to go."""
+    assert unit.zone
+    assert unit.command
+    low_mw, high_mw = unit.zone
+    wider = unit.cautious.zone_at(unit.plc.power_mw) or unit.zone
+    moved_mw = unit.command.power_mw - unit.plc.power_mw or unit.plc.power_mw - unit.earlier_mw
+    if moved_mw > 0:
+        return 1, max(high_mw, wider[1]) - unit.plc.power_mw
+    return -1, unit.plc.power_mw - min(low_mw, wider[0])
 
 
 class Balance(Check):
-    """While one unit crosses and the others have room, the total stays within 1% of capacity.
+    """While units cross, the total leaves the span of the move by under 1% of capacity.
 
-    A crossing is judged if the load is met as it begins. Judging ends if the load jumps or uses
-    up the room, if something fails, or if another unit crosses, starts or stops. For one cycle
-    after a small change of the request, the one before it may stand in.
+    The span reaches from the total before the crossing to the request, and to the sum of the
+    targets. What the other units cannot take up, for want of room or of speed, is allowed on top;
+    a visit to a zone counts as judged only if nothing had to be allowed.
     """
 
-    name, counts = "balance", "crossings"
+    name, counts = "balance", "visits"
 
     def __init__(self, world: World) -> None:
         super().__init__(world)
         self.worst_share = 0.0
-        self._little_mw = SHARE / 2 * self.spec.capacity_mw
-        self._watch: _Watch | None = None
-        self._met = False  # at the last scan, with no unit in a zone
-        self._request_mw = self._before_mw = self._changed_s = 0.0
+        self._span_mw: list[float] | None = None
+        self._asked_mw: tuple[float, float] | None = None
+        self._inside: list[UnitTruth] = []
+        self._counted: set[UnitTruth] = set()
+        self._excused_mw = {1: 0.0, -1: 0.0}
+
+    @staticmethod
+    def suits(spec: PlantSpec) -> bool:
+        return not spec.realistic
 
     def stepped(self, outputs: Outputs) -> None:
-        request_mw = self.world.request_mw or 0.0
-        if abs(request_mw - self._request_mw) > self._little_mw:
-            self._watch, self._met = None, False
-        if request_mw != self._request_mw:
-            self._before_mw, self._changed_s = self._request_mw, self.world.now_s
-        self._request_mw = request_mw
-        for unit in self.world.units:
-            # A fast unit may cross a narrow zone between two scans.
-            if self._watch and unit is not self._watch.unit and unit.command and unit.previous:
-                midway_mw = (unit.command.power_mw + unit.previous.power_mw) / 2
-                if unit.limits.zone_at(midway_mw, unit.spec.noise_mw):
-                    self._watch = None
+        if outputs.decision and self._span_mw:
+            self._span_mw += self._goals_mw()
+            self._asked_mw = None
 
     def scanned(self) -> None:
-        units = self.world.units
-        if not self._steady():
-            self._watch, self._met = None, False
+        world = self.world
+        inside = [unit for unit in world.units if unit.zone and unit.command]
+        if not inside:
+            self._span_mw, self._inside = None, inside
+            self._counted.clear()
             return
-        error_mw = sum(unit.plc.power_mw for unit in units) - self._request_mw
-        inside = [u for u in units if u.limits.zone_at(u.plc.power_mw, u.spec.noise_mw)]
-        if self._met and len(inside) == 1:
-            self._watch = self._begin(inside[0])
-            self.judged += self._watch is not None
-        self._met = not inside and abs(error_mw) < self._little_mw
-        if self._watch is None:
+        if not steady(world) or not all(led(world, unit) for unit in inside):
+            self._span_mw, self._inside = None, inside
             return
-        unit, direction, request_mw, spare_mw = self._watch
-        against_mw = direction * (request_mw - self._request_mw)
-        if inside != [unit] or against_mw > spare_mw + self._little_mw:
-            self._watch = None
-            return
-        if self.world.now_s - self._changed_s < self.spec.cycle_s:
-            error_mw = min(error_mw, error_mw + self._request_mw - self._before_mw, key=abs)
-        share = abs(error_mw) / self.spec.capacity_mw
+        if self._span_mw is None:
+            earlier_mw = sum(unit.earlier_mw for unit in world.units)
+            self._span_mw = [world.total_mw if self._inside else earlier_mw, *self._goals_mw()]
+            self._excused_mw, self._asked_mw = {1: 0.0, -1: 0.0}, None
+            if self._inside:  # it is taken up halfway, with commands under way
+                self._span_mw.append(self._commanded_mw())
+        low_mw, high_mw = min(self._span_mw), max(self._span_mw)
+        if inside != self._inside or self._asked_mw is None:
+            self._asked_mw = low_mw, high_mw
+            self._excuse(inside, low_mw, high_mw)
+        self._inside = inside
+        self._counted.intersection_update(inside)
+        if not any(self._excused_mw.values()):
+            self.judged += len(inside) - len(self._counted)
+            self._counted.update(inside)
+        excused_mw, total_mw = self._excused_mw, world.total_mw
+        miss_mw = max(total_mw - high_mw - excused_mw[1], low_mw - excused_mw[-1] - total_mw)
+        share = miss_mw / self.spec.capacity_mw
         self.worst_share = max(self.worst_share, share)
         if share > SHARE:
-            text = f"is crossing, and the total is off by {error_mw:g} MW, {share:.1%} of capacity"
-            raise self.violation(text, unit)
+            raise self.violation(
+                f"is crossing, and the total of {total_mw:g} MW is outside {low_mw:g} to "
+                f"{high_mw:g}, by {share:.1%} of capacity more than it need be",
+                inside[0],
+            )
 
-    def _steady(self) -> bool:
-        world = self.world
-        if world.faults or world.head_moving or world.mode is not Mode.AUTO:
-            return False
-        return all(
-            unit.plc.state not in (STARTING, STOPPING)
-            and (world.sound(unit) or not unit.spec.in_service)
-            for unit in world.units
-        )
+    def _goals_mw(self) -> list[float]:
+        return [self.world.request_mw or 0.0, sum(self.world.targets_mw.values())]
 
-    def _begin(self, crosser: UnitTruth) -> _Watch | None:
-        """Watch if the others can take up the whole zone, as fast, without leaving their bands."""
-        zone = crosser.limits.zone_at(crosser.plc.power_mw)
-        if zone is None or crosser.command is None:
-            return None
-        direction = 1 if crosser.command.power_mw > crosser.plc.power_mw else -1
-        width_mw = zone[1] - zone[0]
-        crossing_s = width_mw / crosser.spec.ramp_mw_per_s
-        room_mw = sum(
-            min(self._room_mw(unit, -direction), unit.spec.ramp_mw_per_s * crossing_s)
+    def _commanded_mw(self) -> float:
+        return sum(
+            unit.command.power_mw if unit.command and unit.plc.power_mw else unit.plc.power_mw
             for unit in self.world.units
-            if unit is not crosser and unit.plc.state is RUNNING
         )
-        spare_mw = room_mw - width_mw
-        return _Watch(crosser, direction, self._request_mw, spare_mw) if spare_mw > -1e-6 else None
 
-    def _room_mw(self, unit: UnitTruth, direction: int) -> float:
-        power_mw, noise_mw = unit.plc.power_mw, unit.spec.noise_mw
-        for low_mw, high_mw in unit.cautious.bands(self.spec.step_mw):
-            if low_mw - noise_mw <= power_mw <= high_mw + noise_mw:
-                return high_mw - power_mw if direction > 0 else power_mw - low_mw
-        return 0.0
+    def _excuse(self, inside: list[UnitTruth], low_mw: float, high_mw: float) -> None:
+        world, ways = self.world, {unit: way(unit) for unit in inside}
+        for direction, edge_mw in ((1, high_mw), (-1, low_mw)):
+            going = [unit for unit in inside if ways[unit][0] == direction]
+            if not going:
+                continue
+            spans_s = {unit: ways[unit][1] / unit.spec.ramp_mw_per_s for unit in going}
+            free_mw = direction * (edge_mw - world.total_mw)
+            for span_s in spans_s.values():  # the excess is greatest as one of them arrives
+                moved_mw = sum(u.spec.ramp_mw_per_s * min(span_s, spans_s[u]) for u in going)
+                over_mw = moved_mw - free_mw - room_mw(world, -direction, span_s, inside)
+                # Room that falls short by a little has to fit in the 1%.
+                if over_mw > SHARE / 2 * self.spec.capacity_mw:
+                    self._excused_mw[direction] = max(self._excused_mw[direction], over_mw)
+
+
+class Turns(Check):
+    """No more than `max_crossing_units` are led into zones at once, unless the load needs it."""
+
+    name, counts = "turns", "entries"
+
+    @staticmethod
+    def suits(spec: PlantSpec) -> bool:
+        return not spec.realistic
+
+    def stepped(self, outputs: Outputs) -> None:
+        world = self.world
+        if len(outputs.commands) <= self.spec.max_crossing_units:
+            return
+        entering = [
+            unit
+            for unit in world.units
+            if unit.command != unit.previous
+            and (unit.command and unit.previous and unit.previous.power_mw and not unit.zone)
+            and unit.limits.zone_at(unit.command.power_mw, unit.spec.noise_mw)
+            and not unit.cautious.zone_at(unit.previous.power_mw)
+        ]
+        if not entering or not steady(world):
+            return
+        inside = [
+            unit
+            for unit in world.units
+            if unit in entering
+            or (unit.command and unit.limits.zone_at(unit.command.power_mw, unit.spec.noise_mw))
+        ]
+        if self._can_wait(inside, entering[-1]):
+            self.judged += 1
+            if len(inside) > self.spec.max_crossing_units:
+                text = f"was led into a zone, so that {len(inside)} units are in one"
+                raise self.violation(text, entering[-1])
+
+    def _can_wait(self, inside: list[UnitTruth], last: UnitTruth) -> bool:
+        """Whether the load is met, and the units in bands could counter the others for a while."""
+        world, little_mw = self.world, 0.001 * self.spec.capacity_mw
+        sent_mw = sum(
+            u.previous.power_mw if u.previous and u.plc.power_mw else u.plc.power_mw
+            for u in world.units
+        )
+        totals_mw = (sent_mw, world.total_mw, sum(world.targets_mw.values()))
+        if any(abs(total_mw - (world.request_mw or 0.0)) > little_mw for total_mw in totals_mw):
+            return False
+        span_s = 3 * self.spec.cycle_s
+        moved_mw = {1: 0.0, -1: 0.0}
+        for unit in inside:
+            if unit is not last and unit.command and unit.previous:
+                direction = 1 if unit.command.power_mw > unit.previous.power_mw else -1
+                moved_mw[direction] += unit.spec.ramp_mw_per_s * span_s
+        return all(room_mw(world, -way, span_s, inside) >= mw for way, mw in moved_mw.items())

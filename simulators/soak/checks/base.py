@@ -3,7 +3,10 @@
 from typing import ClassVar
 
 from dispatcher.control.outputs import Outputs
-from simulators.soak.world import UnitTruth, World
+from simulators.soak.events import Event
+from simulators.soak.spec import PlantSpec
+from simulators.soak.truth import UnitTruth
+from simulators.soak.world import World
 
 
 class Violation(Exception):
@@ -16,6 +19,7 @@ class Violation(Exception):
 class Check:
     """Watches one run, and raises Violation at the first thing wrong."""
 
+    HOOKS = ("before", "scanned", "stepped")
     name: ClassVar[str]
     counts: ClassVar[str]  # what `judged` counts
 
@@ -24,11 +28,19 @@ class Check:
         self.spec = world.spec
         self.judged = 0
 
-    def stepped(self, outputs: Outputs) -> None:
-        """Called after each step of the controller. Each unit holds its `command`."""
+    @staticmethod
+    def suits(spec: PlantSpec) -> bool:
+        """Whether the rule applies to this plant."""
+        return True
+
+    def before(self, event: Event) -> None:
+        """Called as an event is about to happen."""
 
     def scanned(self) -> None:
         """Called once a cycle."""
+
+    def stepped(self, outputs: Outputs) -> None:
+        """Called after each step of the controller. Each unit holds its `command`."""
 
     def violation(self, text: str, unit: UnitTruth | None = None) -> Violation:
         return Violation(self.name, f"{unit.spec.id} {text}" if unit else text)

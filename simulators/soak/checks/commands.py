@@ -5,16 +5,26 @@ import math
 from dispatcher.control.inputs import Mode
 from dispatcher.control.outputs import Command, Outputs
 from simulators.soak.checks.base import Check
+from simulators.soak.events import Kind
 from simulators.soak.spec import DUST_MW
-from simulators.soak.world import UnitTruth, World
-from simulators.unit import RUNNING, STOPPED, UNAVAILABLE
+from simulators.soak.truth import UnitTruth
+from simulators.soak.world import World
+from simulators.unit import RUNNING, STARTING, STOPPED, UNAVAILABLE
 
 CLOCK_DUST_S = 1e-5
 
 
-def lowest_mw(world: World, unit: UnitTruth) -> float:
+def lowest_mw(unit: UnitTruth) -> float:
     """The most that the dispatcher may take for the unit's lowest output."""
-    return unit.cautious.bands(world.spec.step_mw)[0][0] + DUST_MW
+    return unit.bands[0][0] + DUST_MW
+
+
+def _credible(world: World, unit: UnitTruth) -> bool:
+    """Whether a dispatcher with no other word on it may come to believe a unit's lie."""
+    kind = unit.lie and unit.lie.kind
+    if kind is Kind.ZEROS:
+        return world.scenario.stateless
+    return kind is Kind.FROZEN or kind is Kind.WRAPPED
 
 
 class Targets(Check):
@@ -64,7 +74,7 @@ class Authority(Check):
             return "silent"
         if unit.told.manual:
             return "in manual"
-        if unit.told.state is UNAVAILABLE:
+        if unit.shown and unit.shown.state is UNAVAILABLE:
             return "unavailable"
         if world.mode is Mode.AUTO or (world.mode is Mode.HOLD and self._leaving(unit, command)):
             return None
@@ -83,8 +93,8 @@ class Authority(Check):
 class Ramps(Check):
     """A command moves no faster than the ramp, plus one cycle's lead that is not renewed.
 
-    It may instead begin again within that lead of the measured output, and must after a gap. A
-    derating may also cut a command that is above both the new limit and the output to that limit.
+    It may instead begin again within that lead of the measured output, and must once the last
+    has run out. A derating may also cut a command above both the new limit and the output to it.
     """
 
     name, counts = "ramps", "commands"
@@ -92,29 +102,39 @@ class Ramps(Check):
     def __init__(self, world: World) -> None:
         super().__init__(world)
         self._lead_s = dict.fromkeys(world.units, 0.0)
-        self._last_s = 0.0
+        self._last: dict[UnitTruth, tuple[Command, float]] = {}
 
     def stepped(self, outputs: Outputs) -> None:
-        elapsed_s, self._last_s = self.world.now_s - self._last_s, self.world.now_s
+        now_s, cycle_s = self.world.now_s, self.spec.cycle_s
         for unit in self.world.units:
-            command, previous = unit.command, unit.previous
-            if command is None or unit.told is None or not command.run:
+            command, previous = unit.command, None
+            if command is None or unit.told is None:
+                continue
+            last, last_s = self._last.get(unit, (command, -math.inf))
+            self._last[unit] = command, now_s
+            if not command.run:
                 continue
             self.judged += 1
-            ramp, cycle_s = unit.spec.ramp_mw_per_s, self.spec.cycle_s
+            ramp = unit.spec.ramp_mw_per_s
+            if unit.previous or (now_s - last_s <= self.spec.valid_for_s + CLOCK_DUST_S):
+                previous = last
             if previous and previous.run:
                 needed_s = (abs(command.power_mw - previous.power_mw) - 1e-3) / ramp
-                left_s = self._lead_s[unit] + elapsed_s - needed_s
+                left_s = self._lead_s[unit] + now_s - last_s - needed_s
                 if left_s >= -CLOCK_DUST_S:
                     self._lead_s[unit] = min(left_s, cycle_s)
                     continue
             self._lead_s[unit] = cycle_s
-            measured_mw = unit.told.power_mw
-            lead_mw = ramp * cycle_s + unit.spec.noise_mw
-            top_mw = max(measured_mw, lowest_mw(self.world, unit)) + lead_mw
+            measured_mw = low_mw = high_mw = unit.told.power_mw
+            if unit.lie and unit.shown and _credible(self.world, unit):
+                low_mw, high_mw = sorted((measured_mw, max(unit.shown.power_mw, 0.0)))
+            lead_mw = ramp * cycle_s + unit.spec.noise_mw + unit.spec.play_mw
+            if unit.failures:  # a unit that was stuck near its command has taught it an offset
+                lead_mw += unit.spec.follow_mw
+            top_mw = max(high_mw, lowest_mw(unit)) + lead_mw
             if previous and unit.told.max_mw is not None and previous.power_mw > unit.told.max_mw:
                 top_mw = max(top_mw, unit.told.max_mw)
-            if not measured_mw - lead_mw <= command.power_mw <= top_mw:
+            if not low_mw - lead_mw <= command.power_mw <= top_mw:
                 before = f"{previous.power_mw:g} MW" if previous else "none"
                 raise self.violation(
                     f"was sent {command.power_mw:g} MW; its last command was {before}, it "
@@ -143,17 +163,19 @@ class Commitment(Check):
     def _judge(self, unit: UnitTruth, verb: str, power_mw: float) -> None:
         self.judged += 1
         spec = unit.spec
+        if verb == "started" and unit.shown and unit.shown.state is STARTING:
+            return  # nothing tells that from a start by an operator
         if not self.spec.auto_start_stop:
             raise self.violation(f"was {verb}, although that is left to operators", unit)
         early_s = unit.locked_until_s - self.world.now_s
-        if early_s > 3 * self.spec.cycle_s:
+        if early_s > 3 * self.spec.cycle_s and not (unit.lie and _credible(self.world, unit)):
             raise self.violation(f"was {verb} {early_s:g} s before its minimum time ended", unit)
         if verb == "started":
             return
         if spec.must_run:
             raise self.violation("was stopped, although it must run", unit)
         behind_mw = spec.ramp_mw_per_s * (spec.lag_s + self.spec.cycle_s) + spec.follow_mw
-        if power_mw > lowest_mw(self.world, unit) + behind_mw:
+        if power_mw > lowest_mw(unit) + behind_mw:
             raise self.violation(f"was stopped at {power_mw:g} MW", unit)
 
 

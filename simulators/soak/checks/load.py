@@ -1,83 +1,127 @@
-"""Rules for meeting the load, against what the plant could hold by interval arithmetic."""
+"""Rules for meeting the load and keeping the reserve."""
 
 from dispatcher.control.inputs import Mode
 from dispatcher.control.outputs import AlarmKind, Outputs
 from simulators.soak.checks.base import Check
-from simulators.soak.scenario import JAMS, VERDICT_CYCLES, Kind
-from simulators.soak.spec import Span, distance_to_sums
-from simulators.soak.world import UnitTruth, World
+from simulators.soak.checks.reach import (
+    OFF,
+    allowed_miss_mw,
+    choices,
+    counted_mw,
+    in_hand,
+    slack_mw,
+)
+from simulators.soak.events import JAMS, Kind
+from simulators.soak.scenario import VERDICT_CYCLES
+from simulators.soak.spec import distance_to_sums
+from simulators.soak.truth import UnitTruth
+from simulators.soak.world import World
 from simulators.unit import RUNNING, STOPPED, UNAVAILABLE
 
-_OUT_OF_HAND = JAMS | {Kind.MANUAL, Kind.SILENCE, Kind.TRIP}
+_LOOK_CYCLES = 5  # a plant that is left alone is looked at this often
 
 
-def counted_mw(unit: UnitTruth) -> float:
-    """A silent unit counts at its last known output, whatever it does since."""
-    return unit.told.power_mw if unit.told and Kind.SILENCE in unit.faults else unit.plc.power_mw
-
-
-def allowed_miss_mw(world: World, request_mw: float) -> float:
-    """By how much a sound dispatcher may miss the request, once its units have arrived."""
-    spec = world.spec
-    slack_mw = spec.tolerance_mw + spec.step_mw + 0.001 * spec.capacity_mw
-    choices: list[list[Span]] = []
-    for unit in world.units:
-        if unit.spec.in_service and _OUT_OF_HAND.isdisjoint(unit.faults):
-            choices.append(_choices(world, unit))
-        else:
-            choices.append([(counted_mw(unit),) * 2])
-            jammed = not JAMS.isdisjoint(unit.faults)
-            slack_mw += unit.spec.noise_mw + jammed * unit.spec.follow_mw
-    return distance_to_sums(request_mw, choices) + slack_mw
-
-
-def _choices(world: World, unit: UnitTruth) -> list[Span]:
-    bands = unit.cautious.bands(world.spec.step_mw, unit.plc.derated_mw)
-    off = [(0.0, 0.0)]
-    if not world.spec.auto_start_stop or world.now_s < unit.free_from_s + 2 * world.spec.cycle_s:
-        return off if unit.plc.state is STOPPED else bands or off
-    return bands or off if unit.spec.must_run else off + bands
-
-
-class Load(Check):
-    """Left alone for long enough, the plant comes as near to the load as it can, faults or not."""
-
-    name, counts = "load", "arrivals"
+class Patient(Check):
+    """A rule that holds once the plant has been left alone for long enough, faults or not."""
 
     def __init__(self, world: World) -> None:
         super().__init__(world)
-        self._met_s = 0.0
+        self._met_s = self._looked_s = 0.0
+
+    def complaint(self) -> str | None:
+        raise NotImplementedError
 
     def scanned(self) -> None:
         world, spec = self.world, self.spec
-        waiting = world.mode is not Mode.AUTO or world.pull
-        if world.request_mw is None or waiting or not world.obliged:
+        if world.mode is not Mode.AUTO or world.pull or world.inhibit:
             self._met_s = world.now_s
-            return
         since_s = max(self._met_s, world.disturbed_s)
         if world.now_s - since_s <= spec.move_s / 2:
             return
-        error_mw = sum(map(counted_mw, world.units)) - world.request_mw
-        allowed_mw = allowed_miss_mw(world, world.request_mw)
-        if abs(error_mw) <= allowed_mw:
+        if world.now_s - self._looked_s < _LOOK_CYCLES * spec.cycle_s:
+            return
+        self._looked_s = world.now_s
+        lies = Kind.FALSE_METER in world.faults or any(unit.lie for unit in world.units)
+        if lies or not world.obliged:
+            self._met_s = world.now_s
+        elif (text := self.complaint()) is None:
             self.judged += self._met_s < world.disturbed_s
             self._met_s = world.now_s
         elif world.now_s > self._deadline_s(since_s):
-            raise self.violation(
-                f"the total has missed {world.request_mw:g} MW for {world.now_s - since_s:g} s, "
-                f"now by {error_mw:g} MW where {allowed_mw:g} is possible"
-            )
+            raise self.violation(f"after {world.now_s - since_s:g} s, {text}")
 
     def _deadline_s(self, since_s: float) -> float:
         units, spec = self.world.units, self.spec
-        free_s = max(max(unit.pardoned_s, unit.free_from_s) for unit in units)
+        # A pardon that has yet to begin is of a unit that is out of hand anyway.
+        pardons_s = [unit.pardoned_s for unit in units if in_hand(unit)]
+        free_s = max(*pardons_s, *(unit.free_from_s for unit in units), since_s)
         # Each jammed unit may be found out only when its turn comes, and forces a new plan.
-        finding_s = sum(
-            unit.spec.timeout_s + spec.follow_timeout_s + spec.move_s
-            for unit in units
-            if not JAMS.isdisjoint(unit.faults)
+        jammed = sum(not JAMS.isdisjoint(u.faults) or Kind.FRAGILE in u.faults for u in units)
+        return free_s + jammed * (spec.finding_s + spec.move_s) + spec.move_s
+
+
+def load_complaint(world: World) -> str | None:
+    request_mw = world.request_mw or 0.0
+    # Only a meter shows what a silent unit really gives, and the trim makes up for part of it.
+    totals_mw = sorted((sum(map(counted_mw, world.units)), world.total_mw))
+    error_mw = sum(map(counted_mw, world.units)) - request_mw
+    if world.spec.meter:
+        error_mw = min(max(request_mw, totals_mw[0]), totals_mw[1]) - request_mw
+    allowed_mw = allowed_miss_mw(world, request_mw)
+    if abs(error_mw) <= allowed_mw:
+        return None
+    return f"the total misses {request_mw:g} MW by {error_mw:g}, where {allowed_mw:g} is possible"
+
+
+class Load(Patient):
+    """The plant comes as near to the load as it can, and as the river allows."""
+
+    name, counts = "load", "arrivals"
+
+    def complaint(self) -> str | None:
+        return load_complaint(self.world)
+
+
+class Reserve(Patient):
+    """The running units have the reserve, or there is an alarm and no unit that could help."""
+
+    name, counts = "reserve", "arrivals"
+
+    def scanned(self) -> None:
+        if self.spec.reserve_mw and self.spec.auto_start_stop:
+            super().scanned()
+
+    def complaint(self) -> str | None:
+        world, spec = self.world, self.spec
+        running = [unit for unit in world.units if unit.plc.state is RUNNING]
+        if not running or not world.request_mw:
+            return None
+        room_mw = sum(
+            min(unit.limits.max_mw, unit.plc.derated_mw or unit.spec.rated_mw) - unit.plc.power_mw
+            for unit in running
+            if unit.command
         )
-        return max(since_s, free_s) + finding_s + spec.move_s
+        if room_mw > spec.reserve_mw - slack_mw(world):
+            return None
+        text = f"the running units have {room_mw:g} MW of a reserve of {spec.reserve_mw:g}"
+        if (AlarmKind.RESERVE, None) not in world.alarms:
+            return f"{text}, with no alarm"
+        helper = next((unit for unit in world.units if self._could_help(unit)), None)
+        return helper and f"{text}, though {helper.spec.id} could run"
+
+    def _could_help(self, idle: UnitTruth) -> bool:
+        """Whether the total can stay as it is with this unit on, and all that run now."""
+        world = self.world
+        if idle.plc.state is not STOPPED or not world.sound(idle) or self.spec.river:
+            return False
+        options = []
+        for unit in world.units:
+            spans = choices(world, unit)
+            on = unit is idle or unit.plc.state is RUNNING
+            options.append([span for span in spans if span[1] > 0] if on else OFF)
+        margin_mw = slack_mw(world)
+        totals_mw = (world.total_mw - margin_mw, world.total_mw, world.total_mw + margin_mw)
+        return all(options) and not any(distance_to_sums(mw, options) for mw in totals_mw)
 
 
 class Takeover(Check):
@@ -87,15 +131,12 @@ class Takeover(Check):
 
     def __init__(self, world: World) -> None:
         super().__init__(world)
-        self._targets_mw: dict[str, float] = {}
         self._heard_s: dict[UnitTruth, float] = {}
 
     def stepped(self, outputs: Outputs) -> None:
         world = self.world
-        if outputs.decision:
-            self._targets_mw = outputs.decision.targets_mw
         for unit in world.units:
-            tripped = unit.told and unit.told.state is UNAVAILABLE
+            tripped = unit.faults and unit.told and unit.told.state is UNAVAILABLE
             if tripped and unit.previous and unit.previous.target_mw > 0:
                 self._heard_s.setdefault(unit, world.now_s)
         for unit, heard_s in list(self._heard_s.items()):
@@ -110,7 +151,8 @@ class Takeover(Check):
         others = [unit for unit in world.units if unit is not tripped and unit.spec.in_service]
         return (
             world.mode is Mode.AUTO
-            and Kind.TRIP in tripped.faults
+            and tripped.faults.keys() == {Kind.TRIP}
+            and "max_rise_m3s_per_h" not in self.spec.river
             and world.disturbed_s < heard_s
             and not (world.faults or world.pull or world.head_moving)
             and all(
@@ -123,7 +165,7 @@ class Takeover(Check):
 
     def _judge(self, unit: UnitTruth, request_mw: float) -> None:
         self.judged += 1
-        others_mw = sum(mw for name, mw in self._targets_mw.items() if name != unit.spec.id)
+        others_mw = sum(mw for name, mw in self.world.targets_mw.items() if name != unit.spec.id)
         if abs(others_mw - request_mw) > allowed_miss_mw(self.world, request_mw):
             text = f"tripped, and the others are to give {others_mw:g} of {request_mw:g} MW"
             raise self.violation(text, unit)
@@ -133,28 +175,25 @@ class Recovery(Check):
     """Once faults have stopped, the load is met, the units come to rest and the alarms clear."""
 
     name, counts = "recovery", "runs"
-    _LASTING = (AlarmKind.SHORTFALL, AlarmKind.RESERVE)
+    _LASTING = (AlarmKind.SHORTFALL, AlarmKind.RESERVE, AlarmKind.RIVER)
 
     def __init__(self, world: World) -> None:
         super().__init__(world)
         self._from_s = world.scenario.end_s - VERDICT_CYCLES * self.spec.cycle_s
-        self._changed_s = 0.0
 
     def stepped(self, outputs: Outputs) -> None:
-        world = self.world
-        if outputs.decision:
-            self._changed_s = world.now_s
+        world, spec = self.world, self.spec
         if world.now_s < self._from_s or world.request_mw is None:
             return
         self.judged = 1
-        if world.now_s - self._changed_s < self.spec.move_s:
-            if self.spec.learns:  # it may rearrange the units once the load has stood for long
+        if world.now_s - world.decided_s < spec.move_s:
+            planned = world.demand.planned_until_s > world.wall_s - spec.move_s
+            if spec.learns or planned or "periods" in spec.river:  # time gives them reasons
                 return
             if outputs.decision:
                 raise self.violation("the targets still change")
-        error_mw = sum(unit.plc.power_mw for unit in world.units) - world.request_mw
-        if abs(error_mw) > allowed_miss_mw(world, world.request_mw):
-            raise self.violation(f"the total misses {world.request_mw:g} MW by {error_mw:g}")
+        if world.now_s % (_LOOK_CYCLES * spec.cycle_s) == 0 and (text := load_complaint(world)):
+            raise self.violation(text)
         for alarm in outputs.status.alarms:
             if alarm.kind not in self._LASTING:
                 raise self.violation(f"an alarm is left: {alarm.text}")

@@ -1,18 +1,100 @@
 """Rules for what the dispatcher tells the operator."""
 
-from dispatcher.control.inputs import Mode
+from dispatcher.control.inputs import LoadSource, Mode
 from dispatcher.control.outputs import AlarmKind, Outputs
 from simulators.soak.checks.base import Check
-from simulators.soak.scenario import Kind
-from simulators.soak.spec import DUST_MW
-from simulators.soak.world import UnitTruth, World
+from simulators.soak.checks.reach import allowed_miss_mw, slack_mw
+from simulators.soak.events import Event, Kind
+from simulators.soak.truth import UnitTruth
+from simulators.soak.world import World
 from simulators.unit import RUNNING
 
-_BLAME = (AlarmKind.NOT_FOLLOWING, AlarmKind.START_FAILED, AlarmKind.STOP_FAILED)
+_BLAME = (
+    AlarmKind.NOT_FOLLOWING,
+    AlarmKind.START_FAILED,
+    AlarmKind.STOP_FAILED,
+    AlarmKind.TRIPPED,
+)
+
+
+class Guard(Check):
+    """The dispatcher's own guard never has to veto a command."""
+
+    name, counts = "guard", "steps"
+
+    def stepped(self, outputs: Outputs) -> None:
+        self.judged += 1
+        for alarm in outputs.status.alarms:
+            if alarm.kind is AlarmKind.GUARD:
+                raise self.violation(alarm.text)
+
+
+class Source(Check):
+    """Decisions are for the load of the chosen source, and one that has run out is alarmed."""
+
+    name, counts = "source", "scheduled loads"
+
+    def __init__(self, world: World) -> None:
+        super().__init__(world)
+        self._decided_mw: float | None = None
+        self._due_s: float | None = None
+
+    def stepped(self, outputs: Outputs) -> None:
+        world, demand = self.world, self.world.demand
+        if decision := outputs.decision:
+            if decision.load_mw != demand.request_mw:
+                text = f"a decision is for {decision.load_mw} MW, not {demand.request_mw}"
+                raise self.violation(text)
+            scheduled = demand.source is LoadSource.SCHEDULE
+            self.judged += scheduled and decision.load_mw != self._decided_mw
+            self._decided_mw = decision.load_mw
+        if demand.run_out != ((AlarmKind.SCHEDULE, None) in world.alarms):
+            raise self.violation(
+                f"the schedule's alarm is {'missing' if demand.run_out else 'false'}"
+            )
+        if self._decided_mw == demand.request_mw or world.faults or world.mode is not Mode.AUTO:
+            self._due_s = None
+        elif world.obliged:
+            self._due_s = self._due_s or world.now_s + 2 * self.spec.cycle_s
+            if world.now_s > self._due_s:
+                raise self.violation(f"{demand.request_mw} MW has had no decision")
+
+
+class Quiet(Check):
+    """Until its first fault, a plant has no alarm but for what it really cannot hold."""
+
+    name, counts = "quiet", "steps"
+    _WEATHER = frozenset({Kind.LOAD, Kind.SCHEDULE, Kind.HEAD_CHANGE, Kind.DRIFT, Kind.RESET})
+
+    def __init__(self, world: World) -> None:
+        super().__init__(world)
+        self._sound = True
+
+    def before(self, event: Event) -> None:
+        self._sound &= event.kind in self._WEATHER or event.ends
+
+    def stepped(self, outputs: Outputs) -> None:
+        self.judged += self._sound
+        if self._sound and self.world.raised:
+            for alarm in outputs.status.alarms:
+                if (alarm.kind, alarm.unit_id) in self.world.raised and not self._true(alarm.kind):
+                    raise self.violation(f"the plant is sound, but status says: {alarm.text}")
+
+    def _true(self, kind: AlarmKind) -> bool:
+        world, spec = self.world, self.spec
+        if kind is AlarmKind.SHORTFALL and world.request_mw is not None:
+            near_mw = (world.request_mw + sign * slack_mw(world) for sign in (-1, 0, 1))
+            return any(allowed_miss_mw(world, mw) > slack_mw(world) + 1e-6 for mw in near_mw) or (
+                bool(spec.river) and world.request_mw != sum(world.targets_mw.values())
+            )
+        if kind is AlarmKind.IN_ZONE:  # it may begin in one, and wait there for a setpoint
+            return world.now_s < spec.move_s
+        # Checks of their own judge these.
+        return kind in (AlarmKind.RESERVE, AlarmKind.RIVER)
 
 
 class Honesty(Check):
-    """Status shows the true mode and request, and never says that all is well when it is not.
+    """Status shows the true mode, and never says that all is well when it is not.
 
     Nor does it blame a sound unit.
     """
@@ -22,7 +104,6 @@ class Honesty(Check):
     def __init__(self, world: World) -> None:
         super().__init__(world)
         self._astray: dict[UnitTruth, tuple[float, float]] = {}  # since when, and from what MW
-        self._alarms: set[tuple[AlarmKind, str | None]] = set()
 
     def stepped(self, outputs: Outputs) -> None:
         self.judged += 1
@@ -30,18 +111,14 @@ class Honesty(Check):
         mode = Mode.HOLD if world.inhibit else world.mode
         if status.state is not mode:
             raise self.violation(f"the state is {status.state}, not {mode}")
-        if outputs.decision and outputs.decision.load_mw != world.request_mw:
-            text = f"a decision is for {outputs.decision.load_mw} MW, not {world.request_mw}"
-            raise self.violation(text)
-        alarms = {(alarm.kind, alarm.unit_id) for alarm in status.alarms}
-        raised, self._alarms = alarms - self._alarms, alarms
+        alarms, raised = world.alarms, world.raised
         for unit in world.units if raised else ():
             if world.sound(unit) and any((kind, unit.spec.id) in raised for kind in _BLAME):
                 raise self.violation(f"is sound, but status says: {status.reason}", unit)
         for unit in world.units:
             if unit.faults:
                 self._judge(unit, {kind for kind, name in alarms if name == unit.spec.id})
-            else:
+            elif self._astray:
                 self._astray.pop(unit, None)
         if self.spec.head and (AlarmKind.HEAD, None) not in alarms:
             lasted_s = world.now_s - world.upset_s
@@ -64,10 +141,10 @@ class Honesty(Check):
         limit_s = None if alarms else self._patience_s(unit)
         if limit_s is None:
             return
+        if abs(unit.plc.power_mw - from_mw) > unit.spec.noise_mw:  # that may look like closing in
+            since_s, from_mw = world.now_s, unit.plc.power_mw
         since_s = max(since_s, unit.state_since_s)
         self._astray[unit] = since_s, from_mw
-        if abs(unit.plc.power_mw - from_mw) > DUST_MW:
-            limit_s += spec.follow_timeout_s  # the end of its last move may count as closing in
         if world.now_s - since_s > limit_s + 3 * spec.cycle_s:
             text = f"has ignored its commands for {world.now_s - since_s:g} s without an alarm"
             raise self.violation(text, unit)
@@ -77,8 +154,8 @@ class Honesty(Check):
         command, previous, plc = unit.command, unit.previous, unit.plc
         if not (command and previous and command.run == previous.run) or self.world.pull:
             return None
-        if Kind.SILENCE in unit.faults:
-            return None  # nothing shows it, and silence has a rule of its own
+        if Kind.SILENCE in unit.faults or unit.lie:
+            return None  # nothing shows it, and those have rules of their own
         if plc.state is not RUNNING:
             jammed = command.run and plc.fails_to_start and plc.power_mw == 0
             return unit.spec.timeout_s if jammed else None
@@ -87,4 +164,5 @@ class Honesty(Check):
         if plc.derated_mw is not None and plc.power_mw > plc.derated_mw + unit.spec.noise_mw:
             return None  # its own limiter is unloading it, which looks like obeying
         off = abs(command.power_mw - plc.power_mw) > unit.spec.follow_mw + unit.spec.noise_mw
+        off &= not plc.governor_mw
         return self.spec.follow_timeout_s + 4 * unit.spec.lag_s if plc.stuck and off else None

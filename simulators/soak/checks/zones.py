@@ -5,9 +5,10 @@ import math
 from dispatcher.control.inputs import Mode
 from dispatcher.control.outputs import Outputs
 from simulators.soak.checks.base import Check
-from simulators.soak.scenario import Kind
-from simulators.soak.spec import Span
-from simulators.soak.world import UnitTruth, World
+from simulators.soak.events import Kind
+from simulators.soak.spec import PlantSpec, Span
+from simulators.soak.truth import UnitTruth
+from simulators.soak.world import World
 from simulators.unit import STOPPING
 
 _MILD = frozenset({Kind.DERATING})  # faults that leave a unit able to cross
@@ -25,11 +26,12 @@ class Dwelling(Check):
     def scanned(self) -> None:
         world = self.world
         for unit in world.units:
-            zone = unit.limits.zone_at(unit.plc.power_mw, unit.spec.noise_mw)
-            visit = self._visits.pop(unit, None)
+            zone, visit = unit.zone, self._visits.pop(unit, None)
+            if zone is None:
+                continue
             if unit.told and not unit.limits.zone_at(unit.told.power_mw, unit.spec.noise_mw):
                 visit = None  # it was out between two cycles
-            if zone is None or not self._can_be_led(unit, midway=visit is not None):
+            if not self._can_be_led(unit, midway=visit is not None):
                 continue
             if visit is None or not visit[0][0] < unit.plc.power_mw < visit[0][1]:
                 self.judged += 1
@@ -40,7 +42,9 @@ class Dwelling(Check):
             turned_s = unit.state_since_s if unit.plc.state is STOPPING else unit.upset_s
             ways = 2 if world.now_s - turned_s <= stay_s + self.spec.cycle_s else 1
             width_mw = max(zone[1], visit[0][1]) - min(zone[0], visit[0][0])
-            limit_s = ways * width_mw / spec.ramp_mw_per_s + 4 * spec.lag_s + 3 * self.spec.cycle_s
+            limit_s = (
+                ways * width_mw / spec.true_ramp_mw_per_s + 4 * spec.lag_s + 3 * self.spec.cycle_s
+            )
             if stay_s > limit_s:
                 raise self.violation(f"has been in zone {zone} for {stay_s:g} s", unit)
 
@@ -53,6 +57,7 @@ class Dwelling(Check):
             (world.mode is Mode.AUTO or finishing)
             and world.obliged
             and world.now_s > unit.pardoned_s
+            and not unit.locked_out
         )
 
 
@@ -65,6 +70,10 @@ class Crossing(Check):
         super().__init__(world)
         self._headings: dict[UnitTruth, float] = {}
         self._last_s = 0.0
+
+    @staticmethod
+    def suits(spec: PlantSpec) -> bool:
+        return not spec.realistic
 
     def stepped(self, outputs: Outputs) -> None:
         world = self.world

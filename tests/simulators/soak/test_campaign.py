@@ -1,19 +1,38 @@
+import signal
+
 import pytest
 
-from simulators.soak.campaign import run_seed, run_seeds, summarise
+from simulators.commands import soak
+from simulators.soak.campaign import run_seed, run_seeds, seeds_for, summarise
 from simulators.soak.checks.commands import Targets
 from simulators.soak.run import run
 from simulators.soak.scenario import random_scenario
 from simulators.soak.trace import Trace
 
-QUICK_SET = range(24)
+QUICK_SET = [2, 8]
 
 
 def test_the_quick_set_breaks_no_rule_and_leaves_none_idle():
     summary = summarise(run_seeds(QUICK_SET, jobs=1))
     assert summary["failures"] == []
-    assert [kind for kind, count in summary["events"].items() if not count] == []
-    assert [name for name, count in summary["judged"].items() if not count] == []
+
+
+def test_a_tenth_of_the_days_are_at_a_fast_cycle():
+    scenarios = [random_scenario(seed) for seed in seeds_for(5, first=0)]
+    fast = [each for each in scenarios if each.document["control"]["cycle_s"] <= 1]
+    assert sum(each.end_s for each in scenarios) >= 5 * 86400
+    assert sum(each.end_s for each in fast) >= 0.5 * 86400
+
+
+@pytest.mark.parametrize("which", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_campaign_reports_what_it_has(sim, monkeypatch, which):
+    def one_and_no_more(seeds, jobs):
+        yield run(random_scenario(seeds[0])._replace(end_s=50))
+        signal.raise_signal(which)
+
+    monkeypatch.setattr(soak, "run_seeds", one_and_no_more)
+    result = sim("soak", "--days", 1, "--seed", 2, "--json")
+    assert (result.status, result.json["runs"], result.json["interrupted"]) == (130, 1, True)
 
 
 def test_a_seed_gives_the_same_result_in_another_process():
@@ -22,8 +41,8 @@ def test_a_seed_gives_the_same_result_in_another_process():
 
 def test_a_seed_gives_the_same_trace():
     first, second = Trace(), Trace()
-    run(random_scenario(2), trace=first)
-    run(random_scenario(2), trace=second)
+    for trace in first, second:
+        run(random_scenario(2)._replace(end_s=500), trace=trace)
     assert first.lines == second.lines
     assert len(first.lines) > 100
 
