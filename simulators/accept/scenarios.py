@@ -74,6 +74,7 @@ class Scenarios:
             meter=None,
         )
         self.seed = seed
+        self._has_zones = any(unit.zones_mw for unit in file.plant().units)
         self._agc_s = 3600 * hours
         self._makers: dict[str, Callable[[], Scenario]] = {
             "agc-half": partial(self._agc, 600),
@@ -140,7 +141,7 @@ class Scenarios:
             if change := plant._find(600, 700, Change.ends_at_an_edge):
                 title, measures = f"An hour at a zone's edge{note}", (m.ZONE_TIME, *_STEP)
                 return plant._stepping(title, change, measures, duration_s=3600)
-        return Scenario("No step was found that leaves a unit at a zone's edge, beside others")
+        return self._no_zone_step("leaves a unit at a zone's edge")
 
     def _crossing(self) -> Scenario:
         for plant, note in self._ways_to_a_zone():
@@ -152,11 +153,15 @@ class Scenarios:
             if change:
                 title, measures = f"A crossing{note}", (m.EXCURSION, m.ZONE_TIME, *_STEP)
                 return plant._stepping(title, change, measures, initial_mw=change.before_mw)
-        return Scenario("No step was found that takes one unit across a zone, beside others")
+        return self._no_zone_step("takes one unit across a zone")
+
+    def _no_zone_step(self, deed: str) -> Scenario:
+        found = f"No step was found that {deed}, beside others"
+        return Scenario(found if self._has_zones else "The plant has no zones")
 
     def _ways_to_a_zone(self) -> Iterator[tuple["Scenarios", str]]:
         """On many plants the least water never leads near a zone, unless no unit may stop."""
-        if any(unit.zones_mw for unit in self.table.plant.units):
+        if self._has_zones:
             yield self, ""
             units = [u.model_copy(update={"must_run": True}) for u in self.file.settings.units]
             file = with_settings(self.file, units=units)
