@@ -2,7 +2,12 @@
 
 import re
 import sys
+from contextlib import contextmanager
 
+from prometheus_client import start_http_server
+
+from dispatcher.bridge.metrics import Metrics
+from dispatcher.monitor.catalog import Metric
 from tests.support.brokers import Process, wait_until
 from tests.support.commands import require_tool
 from tests.support.prometheus import (
@@ -21,6 +26,30 @@ DEMO = [
     "import sys; from simulators.cli import main; sys.exit(main())",
     "demo",
 ]
+NOT_IN_THE_DEMO = (
+    Metric.HEAD_METERS,
+    Metric.PLANT_METER_WATTS,
+    Metric.PLANT_SCHEDULED_WATTS,
+    Metric.SCHEDULE_REMAINING_SECONDS,
+    Metric.REQUESTED_DISCHARGE_CUBIC_METERS_PER_SECOND,
+    Metric.RIVER_MIN_CUBIC_METERS_PER_SECOND,
+    Metric.RIVER_MAX_CUBIC_METERS_PER_SECOND,
+    Metric.UNIT_CEILING_WATTS,
+)
+
+
+@contextmanager
+def bridge_metrics():
+    """Yield the address of the series that a bridge with one unit has."""
+    metrics = Metrics("geheyan", lambda: True)
+    metrics.expect_reads("u1", lambda: True, lambda: True)
+    metrics.expect_commands("u1")
+    server, _ = start_http_server(0, "127.0.0.1", metrics.registry)
+    try:
+        yield f"127.0.0.1:{server.server_port}"
+    finally:
+        server.shutdown()
+        server.server_close()
 
 
 def test_selectors_are_found():
@@ -35,7 +64,8 @@ def test_every_query_parses_and_refers_to_series_that_exist(cli, tmp_path):
         address = wait_until(
             lambda: re.search(r"http://(127.0.0.1:\d+)\D", demo.log), "the address"
         )
-        with Prometheus(address[1], history) as prometheus:
+        with bridge_metrics() as bridge, Prometheus(address[1], history, bridge) as prometheus:
+            prometheus.wait_for("dispatcher_bridge_plc_up")
             prometheus.wait_for("dispatcher_plant_commanded_watts")
             prometheus.wait_for("count_over_time(dispatcher_unit_in_zone[1m]) > 2")
             queries = panel_queries("geheyan")
@@ -48,10 +78,12 @@ def test_every_query_parses_and_refers_to_series_that_exist(cli, tmp_path):
                 for selector in selectors(expression)
                 if not prometheus.values(f"last_over_time({selector}[5m])")
             }
-            # The demo is no replay, and its plant has no head; a replayed log has both.
-            assert {re.sub('plant="geheyan",?', "", selector) for selector in unmatched} == {
+            # The demo is no replay, and lacks what a plant need not have.
+            assert {
+                re.sub(r'plant="geheyan",?|unit=~"u1"', "", s).removesuffix("{}") for s in unmatched
+            } == {
                 'dispatcher_mode{mode="replay"}',
-                "dispatcher_head_meters{}",
+                *(metric.series for metric in NOT_IN_THE_DEMO),
             }
             for selector in ('dispatcher_mode{mode="replay"}', "dispatcher_head_meters"):
                 assert prometheus.values(selector, time=HOURLY_START_S)
