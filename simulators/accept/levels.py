@@ -11,6 +11,7 @@ from simulators.accept.plc import MISS, share
 
 PLACES = 240  # loads tried, from nothing to capacity
 ROOM = 0.06  # of a unit's maximum: enough for its governor's answer in the frequency event
+EDGE_ROOM = 0.02  # of capacity: the widest deadband and offset together
 
 Split = tuple[float, ...]
 
@@ -48,19 +49,19 @@ class Change(NamedTuple):
         return sum(self.after_mw) > top_mw + 2 * MISS * self.plant.capacity_mw
 
     def ends_at_an_edge(self) -> bool:
+        """And the others have room, in their bands, to make up for the gates' deadbands."""
         moves = zip(self.plant.units, self.before_mw, self.after_mw, strict=True)
-        crossings = self.plant.move(self.before_mw, self.after_mw).crossings
-        return (
-            crossings <= 1
-            and self._running > 1
-            and any(
-                new_mw != old_mw and abs(new_mw - edge_mw) < self.plant.step_mw
-                for unit, old_mw, new_mw in moves
-                for zone in unit.zones_mw
-                for edge_mw in zone
-                if new_mw and unit.min_mw < edge_mw <= unit.max_mw
-            )
+        at_edge = any(
+            new_mw != old_mw and abs(new_mw - edge_mw) < self.plant.step_mw
+            for unit, old_mw, new_mw in moves
+            for zone in unit.zones_mw
+            for edge_mw in zone
+            if new_mw and unit.min_mw < edge_mw <= unit.max_mw
         )
+        low_mw, high_mw = map(sum, zip(*_bands_mw(self.plant, self.after_mw), strict=True))
+        room_mw = min(sum(self.after_mw) - low_mw, high_mw - sum(self.after_mw))
+        crossings = self.plant.move(self.before_mw, self.after_mw).crossings
+        return at_edge and crossings <= 1 and room_mw >= EDGE_ROOM * self.plant.capacity_mw
 
     def has_room(self) -> bool:
         bands_mw = _bands_mw(self.plant, self.after_mw)
