@@ -118,9 +118,13 @@ def _one_of(movers: Sequence[Mover], weights: list[float], missed_mw: float) -> 
     """
     if abs(missed_mw) > max([mover.lever.deadband_mw for mover in movers]):
         return weights
-    leaning = [(m.power_mw - m.lever.gate_mw) * missed_mw > 0 for m in movers]
-    best = max(range(len(movers)), key=lambda i: weights[i] * (4 if leaning[i] else 1))
-    return [weight if i == best else 1e-12 * weight for i, weight in enumerate(weights)]
+    way = 1 if missed_mw > 0 else -1
+    to_go = [
+        (m.lever.deadband_mw - way * (m.power_mw - m.lever.gate_mw)) / m.rated_mw for m in movers
+    ]
+    # Each takes only what those before it have no room for.
+    order = sorted(range(len(movers)), key=lambda i: (round(to_go[i] / NEAR_SHARE), -weights[i]))
+    return [1e-6 ** min(order.index(index), 3) for index in range(len(movers))]
 
 
 def _share(

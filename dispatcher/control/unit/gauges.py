@@ -28,6 +28,7 @@ class Level(NamedTuple):
 class Stall(NamedTuple):
     """An output that is away from its goal: since when it has come no nearer."""
 
+    below: bool
     from_mw: float
     since_s: float
     rest_mw: float  # where it last moved to by more than noise, and when
@@ -45,17 +46,18 @@ def stalled(
     gap_mw = goal_mw - power_mw
     if abs(gap_mw) <= tolerance_mw:
         return None
-    if stall is None:
-        return Stall(power_mw, at_s, power_mw, at_s)
-    from_mw, since_s, rest_mw, rest_s = stall
+    below = gap_mw > 0
+    if stall is None or stall.below != below:
+        return Stall(below, power_mw, at_s, power_mw, at_s)
+    _, from_mw, since_s, rest_mw, rest_s = stall
     if abs(power_mw - rest_mw) > noise_mw:
         rest_mw, rest_s = power_mw, at_s
-    closer_mw = power_mw - from_mw if gap_mw > 0 else from_mw - power_mw
+    closer_mw = power_mw - from_mw if below else from_mw - power_mw
     if closer_mw >= max(min(tolerance_mw, abs(gap_mw) / 10), 2 * noise_mw):
         # Dated by the last real move, so that noise on top of an old one wins no time.
-        return Stall(power_mw, rest_s, rest_mw, rest_s)
+        return Stall(below, power_mw, rest_s, rest_mw, rest_s)
     # Progress counts from the furthest point.
-    return Stall(power_mw if closer_mw < 0 else from_mw, since_s, rest_mw, rest_s)
+    return Stall(below, power_mw if closer_mw < 0 else from_mw, since_s, rest_mw, rest_s)
 
 
 class Odometer(NamedTuple):

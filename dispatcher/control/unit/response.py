@@ -117,6 +117,8 @@ def followed(
         elif abs(error_mw) < WILD_SHARE * rated_mw:
             pull_mw = _within(error_mw, PULL_SHARE * rated_mw) * (1 - moving)
             gain = -math.expm1(-gap_s / max(OFFSET_S, 20 * spec.control.cycle_s))
+            # Near a zone power swings, and a reading says less.
+            gain /= max(min(scatter_mw / (2 * LEAST_SCATTER_SHARE * rated_mw), 4.0), 1.0)
             # Rare readings carry as much noise as frequent ones.
             offset_mw += pull_mw * min(gain, 0.1 + abs(error_mw) / (PULL_SHARE * rated_mw))
             offset_mw = _within(offset_mw, MAX_OFFSET_SHARE * rated_mw)
