@@ -8,8 +8,10 @@ of QoS 1 messages. The cycle is 1 s, and the plant's clients use QoS 0.
 
 import argparse
 import statistics
+import sys
 import tempfile
 import time
+from itertools import pairwise
 from pathlib import Path
 
 from dispatcher.logging_setup import configure_logging
@@ -18,6 +20,15 @@ from tests.support.clustered_plant import ClusteredPlant
 
 TARGET_S = 10
 FAULTS = ("node killed, one daemon", "node and leader killed", "routes cut, two daemons")
+
+
+def resumed_s(wire, failed_s):
+    """From the fault to the first command after which they come steadily."""
+    time.sleep(TARGET_S + 4)
+    wire.wait("units/u1/setpoint", since=wire.mark())
+    times_s = [each.at_s for each in wire.commands()]
+    ends_s = [later for earlier, later in pairwise(times_s) if later - earlier > 2.5]
+    return max(ends_s, default=failed_s) - failed_s
 
 
 def run(fault):
@@ -35,7 +46,7 @@ def run(fault):
                 plant.first.kill()
             if fault == FAULTS[1]:
                 leader.stop()
-            return plant.resumed_s(failed_s), plant.commanders() not in ([5], [5, 7])
+            return resumed_s(plant.load, failed_s), plant.commanders() not in ([5], [5, 7])
 
 
 def main():
@@ -47,6 +58,7 @@ def main():
     print("| --- " * 5 + "|")
     for fault in FAULTS:
         times_s, clashes = zip(*(run(fault) for _ in range(runs)), strict=True)
+        print(f"{fault}:", *(f"{each:.1f}" for each in times_s), file=sys.stderr)
         late = sum(each > TARGET_S for each in times_s)
         figures = f"{statistics.median(times_s):.1f} | {max(times_s):.1f} | {late} of {runs}"
         print(f"| {fault} | {figures} | {sum(clashes)} |", flush=True)

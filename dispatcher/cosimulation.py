@@ -10,12 +10,12 @@ from typing import Any
 from pydantic_core import from_json
 
 from dispatcher.control.controller import Controller
-from dispatcher.control.inputs import Refusal
+from dispatcher.control.inputs import Cause, Refusal, Source
 from dispatcher.control.outputs import Outputs
 from dispatcher.control.targets.policies.base import Planner, Planners
 from dispatcher.daemon.cache import PlannerCache
 from dispatcher.daemon.core import Core
-from dispatcher.daemon.reloading import read_schedule
+from dispatcher.daemon.schedule_file import read_schedule
 from dispatcher.errors import InputError
 from dispatcher.links.dialect import Incoming, Now, Outgoing
 from dispatcher.links.native import NativeDialect
@@ -55,6 +55,11 @@ class Cosimulation:
         self._schedule = read_schedule(file)
         controller = new_controller(file, self._planner if planners is None else planners)
         self.core = Core(file, NativeDialect(file), controller, "cosimulation")
+        self._topics = {
+            topic.replace("+", unit.id)
+            for topic in self.core.dialect.subscriptions()
+            for unit in file.settings.units
+        }
         if planners is None:
             self._planner(file.live_plant())  # a plant that is too large is refused here
 
@@ -75,7 +80,10 @@ class Cosimulation:
         if self._schedule:
             core.take_schedule(self._schedule, now)
             self._schedule = None
-        intake.receive(incoming, now)
+        intake.receive((each for each in incoming if each.topic in self._topics), now)
+        intake.refusals += [
+            self._stray(each) for each in incoming if each.topic not in self._topics
+        ]
         if cyclic:
             intake.tick(now)
         self.outputs = []
@@ -109,6 +117,11 @@ class Cosimulation:
         if outputs.decision:
             sent.insert(0, core.reports.decision(outputs.decision))
         return sent + core.reports.changes(outputs)
+
+    def _stray(self, message: Incoming) -> Refusal:
+        """The daemon would never see it, but here it is most likely a slip."""
+        detail = f"this plant has no input {message.topic.removeprefix(self._prefix)!r}"
+        return Refusal(Source.TELEMETRY, Cause.MALFORMED, detail)
 
     def _planner(self, plant: Plant) -> Planner:
         return self._cache.build(self.core.plant_file.settings.policy, plant)

@@ -70,6 +70,13 @@ def test_a_bad_payload_is_refused_and_the_last_setpoint_stands(sim, payload):
     assert len(sim.refusals) == 1
 
 
+@pytest.mark.parametrize("topic", ["load/setpont", "hydro/geheyan/head", "units/u9/telemetry"])
+def test_a_topic_that_is_no_input_is_named(sim, topic):
+    sim.step(START_S, [*telemetry(), (topic, 100)])
+    (refusal,) = sim.refusals
+    assert topic in refusal.detail
+
+
 @pytest.mark.parametrize(
     ("time_s", "messages", "cause"),
     [

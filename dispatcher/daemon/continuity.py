@@ -90,7 +90,7 @@ class Continuity:
         self._restrain(snapshot.mode)  # even if the two plant files name different modes
         for order, at_s in core.obeyed.values():
             if at_s > now_s - age_s - IN_FLIGHT_S and order is not core.mode:
-                core.controller.obey(order, now_s)
+                core.controller.obey(order, at_s)
 
     def follow(self, beat: Beat, now_s: float) -> None:
         """Take up what each beat of the leader says."""

@@ -10,8 +10,9 @@ from dispatcher.control.inputs import Cause, Mode, Reset, Setpoint
 from dispatcher.control.outputs import AlarmKind, Command, Outputs
 from dispatcher.control.targets.policies.base import Planners
 from dispatcher.daemon.intake import Arrival, Intake
-from dispatcher.daemon.reloading import ScheduleFile, check_reloadable
 from dispatcher.daemon.reports import Reports
+from dispatcher.daemon.restart_keys import check_reloadable
+from dispatcher.daemon.schedule_file import ScheduleFile
 from dispatcher.links.dialect import Dialect, Now, Outgoing
 from dispatcher.plant.file import PlantFile
 

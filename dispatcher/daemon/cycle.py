@@ -66,11 +66,11 @@ class Cycle:
             mailbox.bell.clear()
             now_s = loop.time()
             cyclic = now_s >= due_s
+            cycle_s = self._core.plant_file.settings.control.cycle_s
+            period_s = min(cycle_s, self._recorder.feed_every_s)
             if cyclic:
-                period_s = min(
-                    self._core.plant_file.settings.control.cycle_s, self._recorder.feed_every_s
-                )
                 due_s += period_s * (1 + (now_s - due_s) // period_s)
+            due_s = min(due_s, now_s + period_s)  # a reload may have shortened the cycle
             try:
                 self._read_mail()
                 if intake.has_news and now_s >= news_s:

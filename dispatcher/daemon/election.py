@@ -55,7 +55,7 @@ class Election:
         self._term, self._term_heard_s = 0, -math.inf  # the latest that is known
         self._node: str | None = None
         self._has_led = False
-        self._other_online = False
+        self.other_online = False  # by the broker's word, which earns a silent daemon patience
         self._quiet_since_s = self._listening_since_s = 0.0
 
     @property
@@ -94,7 +94,7 @@ class Election:
             self._quiet_since_s = now_s
 
     def should_claim(self, now_s: float) -> bool:
-        if self.rival or self._other_online:
+        if self.rival or self.other_online:
             wait_s = TAKE_OVER_AFTER_S
         else:
             wait_s = RESUME_AFTER_S if self._has_led else START_AFTER_S
@@ -121,10 +121,6 @@ class Election:
             # A claim may lose, and says nothing of the plant: keep the last leader's word.
             if not beat.claim or self.rival is None:
                 self.rival, self.rival_heard_s = beat, now_s
-
-    def hear_status(self, instance: object, online: bool) -> None:
-        """The broker's word that a silent daemon is still connected earns it more patience."""
-        self._other_online = online and instance != self.instance
 
     def take_office(self, now_s: float) -> Beat | None:
         """Called once the winner can command. Returns its predecessor's last word."""

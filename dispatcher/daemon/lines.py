@@ -87,7 +87,7 @@ class Lines:
             if failure:
                 raise Outage(
                     f"the broker hung up on a message to {message.topic}; it must allow retain "
-                    "and QoS 1, and let this account write there"
+                    "and QoS 1, let this account write there, and not be cut off from its cluster"
                 )
             channel.close(polite=True)
             return

@@ -8,7 +8,8 @@ import structlog
 from dispatcher.daemon.clock import Clock
 from dispatcher.daemon.core import Core
 from dispatcher.daemon.mailbox import Mailbox
-from dispatcher.daemon.reloading import ScheduleFile, check_reloadable, read_schedule
+from dispatcher.daemon.restart_keys import check_reloadable
+from dispatcher.daemon.schedule_file import ScheduleFile, read_schedule
 from dispatcher.daemon.tables import Tables
 from dispatcher.errors import DispatcherError, InputError
 from dispatcher.monitor.state import Monitor

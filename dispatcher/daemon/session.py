@@ -12,8 +12,6 @@ so the broker itself cuts off a predecessor, or a half-open connection of our ow
 """
 
 import asyncio
-import json
-import math
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
@@ -34,6 +32,7 @@ from dispatcher.daemon.mailbox import (
     TookOffice,
 )
 from dispatcher.daemon.reports import Reports
+from dispatcher.daemon.status_watch import StatusWatch
 from dispatcher.links.channel import BULK
 from dispatcher.links.dialect import Dialect, Incoming, Outgoing
 from dispatcher.links.direct import Unfit
@@ -62,7 +61,7 @@ class Session:
         self._ended = asyncio.Event()
         self._won = asyncio.Event()
         self._in_office = False
-        self._status_due_s = math.inf
+        self._status = StatusWatch(self._reports.status_topic, election.instance)
         # Numbers of our beats.
         self._before = self._echoed = self._acknowledged = self._confirmed = election.number
         self._ticked_s = self._confirmed_s = steady_s()
@@ -79,13 +78,8 @@ class Session:
         """What the broker seems to drop or reject of what the leader publishes."""
         if not self.leading:
             return []
-        problems = [*self.lines.problems, *self._dialect.problems(self._clock.now())]
-        if self._confirmed_s > self._status_due_s:
-            problems.append(
-                "`status` does not come back from the broker; its ACL probably does not let this "
-                f"account write or read {self._reports.status_topic}."
-            )
-        return problems
+        unheard = self._status.problems(self._confirmed_s)
+        return [*self.lines.problems, *self._dialect.problems(self._clock.now()), *unheard]
 
     async def run(self) -> BaseException:
         """Serve until something fails, and return what did."""
@@ -130,8 +124,8 @@ class Session:
         """Send a message now if this daemon leads, and otherwise never."""
         if self.leading:
             self.lines["command"].send(message)
-            if message.topic == self._reports.status_topic:
-                self._status_due_s = min(self._status_due_s, steady_s() + STALL_S)
+            if message.topic == self._status.topic:
+                self._status.sent(steady_s())
 
     def ask_to_command(self) -> None:
         if self.leading and self._confirmed == self._election.number:
@@ -159,7 +153,7 @@ class Session:
         lines = self.lines
         self._election.withdraw()
         self._dialect.begin(self._clock.now())
-        urgent = [*self._urgent_topics, self._lease_topic, self._reports.status_topic]
+        urgent = [*self._urgent_topics, self._lease_topic, self._status.topic]
         others = [topic for topic in self._dialect.subscriptions() if topic not in urgent]
         await lines.open("urgent", self._lost, self._read_urgent, topics=urgent)
         # While a cluster lacks a node, subscriptions at QoS 1 stall for many seconds.
@@ -246,7 +240,7 @@ class Session:
                 self._mailbox.post(Arrived([message]))
             elif message.topic == self._lease_topic and not message.retained:
                 self._hear_beat(message.payload)
-            elif message.topic == self._reports.status_topic:
+            elif message.topic == self._status.topic:
                 self._hear_status(message.payload)
         self._confirm()
 
@@ -272,13 +266,7 @@ class Session:
             self._mailbox.ask_for_step()
 
     def _hear_status(self, payload: bytes) -> None:
-        try:
-            status = json.loads(payload)
-            instance, online = status.get("instance"), status["state"] != "offline"
-        except (ValueError, KeyError, AttributeError, RecursionError):
-            instance, online = None, False
-        self._election.hear_status(instance, online)
-        if online and instance == self._election.instance:
-            self._status_due_s = math.inf
-        elif self.leading:  # a predecessor's will, or one of our own, can come after our status
+        # A predecessor's will, or one of our own, can be published after our status.
+        if not self._status.hear(payload) and self.leading:
             self._mailbox.post(Overwritten())
+        self._election.other_online = self._status.other_online

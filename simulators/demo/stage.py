@@ -33,6 +33,7 @@ def demo_plant_file(folder: Path, mqtt_port: int, http_port: int) -> PlantFile:
     for unit in document["units"]:
         unit["ramp_mw_per_s"] *= HASTE
     document["control"]["cycle_s"] /= HASTE
+    document["control"]["settle_s"] = 0  # scenes so close together would count as one moving load
     document["mqtt"] = {"host": HOST, "port": mqtt_port, "version": "3.1.1"}
     document["http"] = {"host": HOST, "port": http_port}
     document["storage"] = {"dir": "var"}

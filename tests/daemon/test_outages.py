@@ -73,7 +73,7 @@ def test_mode_setpoint_and_wear_survive_kill_9(site_on):
     site = site_on(Mosquitto())
     wire, daemon = site.wire(), site.process(control__mode="advisory")
     wire.wait("status", state="advisory", ok=True)
-    wire.units |= {"u3": 200.0}
+    wire.units |= {"u3": {"power_mw": 10.0, "state": "running"}}
     wire.send("mode/set", "auto")
     wire.ask(700, "standing")
     last = wire.wait("units/u1/setpoint")

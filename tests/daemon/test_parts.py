@@ -12,6 +12,7 @@ import structlog
 
 from dispatcher.daemon import logs, tables
 from dispatcher.daemon.election import Beat, Election, Phase
+from dispatcher.daemon.status_watch import StatusWatch
 from dispatcher.daemon.systemd import Notifier
 from dispatcher.plant.file import read_plant_file
 
@@ -56,10 +57,26 @@ def test_a_newcomer_waits_longer_while_the_status_shows_another_daemon_online():
     election.eligible = True
     election.listen(0)
     assert not election.should_claim(0.9) and election.should_claim(1)
-    election.hear_status("b", online=True)
+    election.other_online = True
     assert not election.should_claim(3.9)
-    election.hear_status("b", online=False)
+    election.other_online = False
     assert election.should_claim(1)
+
+
+@pytest.mark.parametrize(
+    ("payload", "own", "other"),
+    [
+        (b'{"state": "auto", "instance": "a"}', True, False),
+        (b'{"state": "auto", "instance": "b"}', False, True),
+        (b'{"state": "offline", "instance": "b"}', False, False),
+        (b"[]", False, False),
+    ],
+)
+def test_a_status_shows_who_is_online(payload, own, other):
+    watch = StatusWatch("status", "a")
+    watch.sent(0)
+    assert (watch.hear(payload), watch.other_online) == (own, other)
+    assert not watch.problems(1) and bool(watch.problems(4)) != own
 
 
 def test_a_standby_that_moves_to_another_node_counts_the_silence_from_the_last_beat():

@@ -7,7 +7,7 @@ import pytest
 
 from dispatcher import Cosimulation, InputError
 from dispatcher.daemon import tables
-from dispatcher.daemon.reloading import check_reloadable
+from dispatcher.daemon.restart_keys import check_reloadable
 from dispatcher.links.stamps import format_stamp
 from tests.support.cores import AT_750_MW, START_S, Machine, read_with
 

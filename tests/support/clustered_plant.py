@@ -1,11 +1,9 @@
 """A plant on a cluster, with a listener on each node, for the tests and the takeover benchmark."""
 
-import time
 from contextlib import ExitStack
 from itertools import groupby
 from types import SimpleNamespace
 
-from tests.support.brokers import wait_until
 from tests.support.cluster import Cluster
 from tests.support.wire import DaemonThread
 
@@ -52,20 +50,6 @@ class ClusteredPlant(ExitStack):
         self.load.ask(500)
         self.load.wait("units/u1/setpoint")
         return daemon
-
-    def resumed_s(self, since_s):
-        """How long after a fault the units were commanded again, once that goes on steadily."""
-
-        def times_s():
-            return [h.at_s for h in self.load.commands() if h.topic == "units/u4/setpoint"]
-
-        wait_until(lambda: times_s()[-1] > since_s + 12, "commands")
-        steady_s = time.time()
-        for at_s in reversed(times_s()):
-            if steady_s - at_s > 2.5 or at_s < since_s:
-                break
-            steady_s = at_s
-        return steady_s - since_s
 
     def commanders(self):
         """Who commanded, in turn, on any node."""
