@@ -70,7 +70,7 @@ def guarded(
         idle_mw = _idle_mw(file, index, unit)
         if reading is not None and reading.at_s > read_s:
             read_s = reading.at_s
-            if abs(reading.power_mw) <= idle_mw:
+            if abs(reading.power_mw) <= idle_mw or reading.state is UnitState.STOPPING:
                 low_s, low_readings = min(low_s, read_s), low_readings + 1
             else:
                 low_s, low_readings = math.inf, 0
@@ -167,7 +167,7 @@ def _stop(case: _Case, now_s: float) -> str | None:
     if abs(case.reading.power_mw) > case.idle_mw:
         return f"would be stopped at {case.reading.power_mw:.4g} MW"
     confirmed = passed.low_readings >= LOW_READINGS or now_s - passed.low_s >= LOW_S
-    if last is not None and last.power_mw > case.idle_mw and not confirmed:
+    if last is not None and case.recent and last.power_mw > case.idle_mw and not confirmed:
         return "would be stopped on one reading, under a loaded command"
     return None
 

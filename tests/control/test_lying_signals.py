@@ -114,13 +114,13 @@ def test_a_jump_that_lasts_is_counted_but_the_unit_is_not_moved_by_it():
 
 
 def test_a_reset_vouches_for_a_doubted_reading():
-    rig = Rig([255, 245, 0, 0])
-    rig.lies["u3"] = {"state": RUNNING}  # on the grid, at no load
-    rig.ask(550)
-    assert ("doubtful", "u3") in rig.alarms
-    rig.controller.obey(Reset("u3"), rig.now_s)
+    rig = settled()
+    rig.lies = {"u1": {"power_mw": 195.0}, "u2": {"power_mw": 0.0}}
+    rig.run(3)
+    for name in ("u1", "u2"):
+        rig.controller.obey(Reset(name), rig.now_s)
     rig.run(2)
-    assert (rig.alarms, "u3" in rig.commands) == (set(), True)
+    assert rig.alarms == {("doubtful", "u2")}  # but never for 0 MW from a running unit
 
 
 @pytest.mark.parametrize("state", [None, STOPPED])

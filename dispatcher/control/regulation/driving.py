@@ -1,9 +1,11 @@
 """Turns a plan into drives: sequences starts and stops, and has the running units ramped."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from dispatcher.control.bands import nearest_allowed
+from dispatcher.control.inputs import UnitState
 from dispatcher.control.outputs import Role
 from dispatcher.control.regulation.lever import Lever, levers
 from dispatcher.control.regulation.mover import Mover, Task
@@ -143,6 +145,9 @@ def _parked(unit: Record, cycle: Cycle) -> Record:
         return _held(unit, cycle)
     if unit.role not in (Role.NOT_FOLLOWING, Role.LOCKED_OUT) or left_to_operators(unit):
         return unit.released()
+    reading = unit.feed.reading
+    if reading is None or reading.manual or reading.state is UnitState.UNAVAILABLE:
+        return unit.released()  # it is locked out as well
     if unit.life.phase is not Phase.STUCK or unit.belief.stopping:
         return unit if unit.drive == Drive(False) else unit.released()._replace(drive=Drive(False))
     # Its new command begins from its output, so the old one must not come just before it.
@@ -181,6 +186,8 @@ def _ramped(units: list[Record], stopping: list[bool], task: Task, cycle: Cycle)
     if settled or not units:
         return units
     movers = [_mover(*each, cycle) for each in zip(units, all_levers, stopping, strict=True)]
+    if crossing:
+        task = task._replace(total_mw=task.total_mw + _head_start_mw(units, task.slack_mw))
     step_ramps(movers, task)
     return [_moved(unit, mover, cycle.now_s) for unit, mover in zip(units, movers, strict=True)]
 
@@ -190,6 +197,28 @@ def _just_crossed(unit: Record, now_s: float) -> bool:
     control, traits = unit.spec.control, unit.learnt.traits
     trails_s = control.follow_timeout_s + control.cycle_s + 2 * traits.lag_s
     return unit.drive is not None and now_s - unit.drive.outside_s <= trails_s
+
+
+def _head_start_mw(units: Sequence[Record], slack_mw: float) -> float:
+    """A crossing takes all of each cycle, while quicker units counter it in the first part.
+
+    Where that would show, they are held back, so that the total swings to both sides of the load.
+    """
+    crossing_mw_per_s = others_mw_per_s = 0.0
+    for unit in units:
+        assert unit.drive is not None
+        if not unit.learnt.traits.quick:
+            return 0.0
+        if unit.drive.exit_mw is None:
+            others_mw_per_s += unit.spec.ramp_mw_per_s
+        else:
+            way_mw = unit.drive.exit_mw - unit.drive.power_mw
+            crossing_mw_per_s += math.copysign(unit.spec.ramp_mw_per_s, way_mw)
+    if others_mw_per_s <= abs(crossing_mw_per_s):
+        return 0.0
+    early = 1 - abs(crossing_mw_per_s) / others_mw_per_s
+    swing_mw = crossing_mw_per_s * units[0].spec.control.cycle_s * early
+    return swing_mw / 2 if abs(swing_mw) > 2.5 * slack_mw else 0.0
 
 
 def _mover(unit: Record, lever: Lever, stop_wanted: bool, cycle: Cycle) -> Mover:

@@ -119,6 +119,7 @@ def _slow(unit: Record, horizon_s: float, usual_s: float, droop_share: float) ->
     window_mw += 2 * traits.deadband_mw
     # Just after a crossing its offset is not known yet.
     fresh_share = CROSSED_SHARE * math.exp((unit.drive.outside_s - motion.at_s) / CROSSED_S)
+    swing_mw = MARGIN_SHARE * spec.rated_mw * (motion.scatter_mw > spec.noise_mw)
     exact = abs(learnt.offset_mw) < EXACT_SHARE * spec.rated_mw > traits.deadband_mw
     return Lever(
         unit.drive.power_mw,
@@ -129,7 +130,7 @@ def _slow(unit: Record, horizon_s: float, usual_s: float, droop_share: float) ->
         (motion.reference_mw - window_mw, motion.reference_mw + window_mw),
         learnt.top_mw or math.inf,
         PRESS_SHARE * spec.rated_mw,
-        (MARGIN_SHARE + fresh_share + abs(droop_share)) * spec.rated_mw,
+        (MARGIN_SHARE + fresh_share + abs(droop_share)) * spec.rated_mw + swing_mw,
         min(usual_s / (traits.lag_s + traits.delay_s), 3.0),
         not traits.quick,
     )

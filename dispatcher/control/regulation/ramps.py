@@ -82,7 +82,9 @@ def _next_to_leave(
     gaps_mw = {id(mover): _gap_mw(movers, task, mover) for mover in waiting}
     waiting.sort(key=lambda mover: (gaps_mw[id(mover)], -mover.direction * missed_mw))
     for mover in waiting:
-        if mover.direction * missed_mw > task.slack_mw:
+        # With a start under way, a small miss is better than the hole that a crossing would leave.
+        worse = task.switching and gaps_mw[id(mover)] > abs(missed_mw)
+        if mover.direction * missed_mw > task.slack_mw and not worse:
             return mover
     if task.event:
         return None

@@ -106,6 +106,8 @@ def judged(
         return _doubted(belief, reading, doubt, 0.0, expected.meter > 0, now_s)
     if good is None:
         return _believed(spec, limits, belief, reading, running)
+    if doubt := _false_state(spec, limits, belief, reading, expected):
+        return _doubted(belief, reading, doubt, belief.output_mw or 0.0, False, now_s)
     jumped = abs(power_mw - good.power_mw) > _reach_mw(spec, reading.at_s - good.at_s)
     if _fell(belief, reading, running) and (jumped or expected.should_run):
         return _fallen(spec, limits, belief, reading, running, expected.meter, now_s)
@@ -113,7 +115,10 @@ def judged(
     lasting = belief.trust is Trust.DOUBTED and expected.command_mw is not None
     if (jumped or lasting) and not _explained(spec, belief, reading, expected):
         doubt = "its power jumped faster than it can move; check its power signal"
-        return _doubted(belief, reading, doubt, max(power_mw, 0.0), not jumped, now_s)
+        # A level that it could have reached by now, and keeps, is more likely a runback than a lie.
+        kept = lasting and now_s - belief.doubted_s >= spec.control.follow_timeout_s
+        counted = kept and not jumped and expected.meter == 0
+        return _doubted(belief, reading, doubt, max(power_mw, 0.0), counted, now_s)
     return _believed(spec, limits, belief, reading, running)
 
 
@@ -149,6 +154,24 @@ def _dead(spec: Spec, limits: Limits, belief: Belief, reading: Reading) -> bool:
     if belief.good is None:
         return limits.lowest_mw > on_mw + spec.noise_mw and not reading.manual
     return belief.good.power_mw > on_mw + 2 * spec.tolerance_mw
+
+
+def _false_state(
+    spec: Spec, limits: Limits, belief: Belief, reading: Reading, expected: Expectation
+) -> str | None:
+    """Why a change of state that nobody asked for is not believed until the power shows it."""
+    good, state, on_mw = belief.good, reading.state, _on_mw(spec, limits)
+    if good is None or state is good.state or reading.manual:
+        return None
+    if good.state is UnitState.RUNNING and state in (*_LEAVING, UnitState.STARTING):
+        from_mw = min(good.power_mw, expected.command_mw or good.power_mw)
+        if expected.should_run and reading.power_mw > max(from_mw - spec.tolerance_mw, on_mw):
+            return f"it reads as {state}, yet its power stays; check its state signal"
+    elif good.state is UnitState.STOPPED and state in (UnitState.RUNNING, UnitState.STOPPING):
+        shows = limits.lowest_mw > on_mw + spec.noise_mw
+        if shows and not expected.should_run and reading.power_mw <= on_mw:
+            return f"it reads as {state}, yet was not started; check its state signal"
+    return None
 
 
 def _runs(

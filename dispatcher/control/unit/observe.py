@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from dispatcher.control.inputs import Reading
+from dispatcher.control.inputs import Reading, UnitState
 from dispatcher.control.outputs import Role
 from dispatcher.control.unit import ceiling
 from dispatcher.control.unit.belief import Belief, Expectation, Trust, judged
@@ -133,16 +133,20 @@ def _entered(unit: Record, before: Life, now_s: float) -> Record:
             start_s = took_s if learnt.start_s is None else (learnt.start_s + took_s) / 2
             return unit._replace(learnt=learnt._replace(start_s=start_s), stall=None)
         return unit
-    unit = unit.released()._replace(wanted=False)
+    if before.phase is Phase.STUCK and phase is Phase.RUNNING:
+        return unit._replace(stall=None)  # the retry goes on from the command that parked it
+    unit = unit.released()
     if phase is Phase.STUCK:  # what it seemed to teach was its fault, not its nature
         return unit._replace(learnt=Learnt(start_s=learnt.start_s), weights=PRIOR)
-    return unit
+    return unit._replace(wanted=False)
 
 
 def reset(unit: Record, now_s: float) -> Record:
     """An operator clears the unit's faults, and vouches for what it reads."""
     belief, reading = unit.belief, unit.feed.reading
-    if belief.trust is Trust.DOUBTED and reading is not None:
+    # Nobody vouches for 0 MW from a running unit: its command would be cut to its minimum.
+    dead = reading and reading.state is UnitState.RUNNING and reading.power_mw <= unit.spec.noise_mw
+    if belief.trust is Trust.DOUBTED and reading is not None and not dead:
         # A copy, so that the reading is judged again: against itself.
         vouched = Belief(
             good=reading._replace(), output_mw=belief.output_mw, running=belief.running

@@ -53,11 +53,12 @@ class Motion(NamedTuple):
     error_mw: float = 0.0  # the last reading less what was expected
     slip_mw: float = 0.0  # the part of that which comes from the move under way
     scatter_mw: float = 0.0
+    busy_s: float = NEVER  # when it was last in a large move
 
 
 def begun(spec: Spec, weights: Floats, gate_mw: float, now_s: float) -> Motion:
     model = candidates.at_rest(weights, gate_mw, now_s)
-    return Motion(model, now_s, now_s, gate_mw, NEVER, gate_mw, gate_mw, gate_mw)
+    return Motion(model, now_s, now_s, gate_mw, NEVER, gate_mw, gate_mw, gate_mw, busy_s=now_s)
 
 
 def followed(
@@ -76,7 +77,8 @@ def followed(
     gap_s = read_s - motion.read_s if droop_mw is not None else 0.0
     power_mw = reading.power_mw - (droop_mw or 0.0) if reading is not None else 0.0
     moved_s = motion.moved_s if command_mw == motion.command_mw else motion.at_s
-    pace = max(spec.control.cycle_s / 2, 1.0)
+    cycle_s = spec.control.cycle_s
+    pace = max(cycle_s / 2, 1.0)
     model, expected_mw = motion.model, motion.now_mw
     now_mw, gate_mw, reference_mw = motion.now_mw, motion.gate_mw, motion.reference_mw
     # Long after its last move the candidates have nothing more to say.
@@ -103,6 +105,7 @@ def followed(
         traits = Traits(quick > PRESUMED_QUICK, *figures)
     error_mw, slip_mw, scatter_mw = motion.error_mw, motion.slip_mw, motion.scatter_mw
     moving = _moving(spec, traits, command_mw, now_mw, motion.now_mw)
+    busy_s = now_s if moving > 0.2 else motion.busy_s
     if news and not gap_s:
         error_mw = power_mw - offset_mw - now_mw
     if gap_s > 0:
@@ -115,12 +118,12 @@ def followed(
             gain = min(-math.expm1(-gap_s / TOP_S), 0.5)
             top_mw, top_s = top_mw + gain * _within(error_mw, PULL_SHARE * rated_mw), now_s
         elif abs(error_mw) < WILD_SHARE * rated_mw:
-            pull_mw = _within(error_mw, PULL_SHARE * rated_mw) * (1 - moving)
-            gain = -math.expm1(-gap_s / max(OFFSET_S, 20 * spec.control.cycle_s))
-            # Near a zone power swings, and a reading says less.
-            gain /= max(min(scatter_mw / (2 * LEAST_SCATTER_SHARE * rated_mw), 4.0), 1.0)
+            # Near a zone power swings: the longer a unit rests there, the longer the average.
+            noisy = min(max(scatter_mw / (2 * LEAST_SCATTER_SHARE * rated_mw), 1.0), 5.0)
+            span_s = max(min(OFFSET_S * noisy, (now_s - busy_s) / 2), OFFSET_S, 20 * cycle_s)
             # Rare readings carry as much noise as frequent ones.
-            offset_mw += pull_mw * min(gain, 0.1 + abs(error_mw) / (PULL_SHARE * rated_mw))
+            gain = min(-math.expm1(-gap_s / span_s), 0.1 + abs(error_mw) / (PULL_SHARE * rated_mw))
+            offset_mw += gain * (1 - moving) * _within(error_mw, PULL_SHARE * rated_mw + scatter_mw)
             offset_mw = _within(offset_mw, MAX_OFFSET_SHARE * rated_mw)
     elif now_s - read_s > 5 * pace:
         slip_mw *= 0.8
@@ -138,6 +141,7 @@ def followed(
         error_mw,
         slip_mw,
         scatter_mw,
+        busy_s,
     )
 
 
