@@ -13,6 +13,7 @@ class Lie:
         self._rated_mw = rated_mw
         self._first = first
         self._messages = 0
+        self.unchecked = False  # no command gainsays it, or an operator has vouched for it
 
     def told(self, true: Reading) -> Reading:
         kind, draw, power_mw = self.kind, self._draw, true.power_mw

@@ -74,8 +74,11 @@ class UnitTruth:
             self.pardoned_s, self._owed_s = now_s + self._owed_s, 0.0
         if stateless and state is not UNAVAILABLE:
             shown = Reading(power_mw, now_s, None, manual, max_mw, None, beat)
+        if self.lie and self.lie.kind not in self.faults:
+            self.lie = None  # it stood until this message
         if self.lie:
             shown = self.lie.told(shown)
+            self.lie.unchecked |= self.command is None or not self.command.run
             if self.lie.kind not in GLITCHES:
                 self._news_s = now_s
         self.shown = shown
@@ -124,13 +127,13 @@ class UnitTruth:
         elif kind in UNIT_LIES and begins:
             first = self.told or plc.reading()
             self.lie = Lie(event, self.spec.rated_mw, first)
-        elif kind in UNIT_LIES:
-            self.lie = None
         if event.ends and (kind in JAMS or kind in UNIT_LIES - GLITCHES):
             self._pardon(self._tries(event.at_s - began.at_s))
 
     def reset(self, now_s: float) -> None:
         """An operator's reset has reached the dispatcher."""
+        if self.lie:
+            self.lie.unchecked = True
         if self.faults or self._owed_s:
             return
         self.pardoned_s = min(self.pardoned_s, now_s + self._plant.cycle_s)

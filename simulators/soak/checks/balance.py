@@ -1,5 +1,7 @@
 """Rules for the rest of the plant while a unit crosses a zone."""
 
+from collections import deque
+
 from dispatcher.control.inputs import Mode
 from dispatcher.control.outputs import Outputs
 from simulators.soak.checks.base import Check
@@ -53,6 +55,14 @@ def room_mw(world: World, direction: int, within_s: float, crossers: list[UnitTr
     return total_mw
 
 
+def sent_mw(world: World) -> float:
+    """The total under the commands of the step before."""
+    return sum(
+        unit.previous.power_mw if unit.previous and unit.plc.power_mw else unit.plc.power_mw
+        for unit in world.units
+    )
+
+
 def way(unit: UnitTruth) -> tuple[int, float]:
     """Which way a unit is bound through its zone, and how far it has to go."""
     assert unit.zone
@@ -79,19 +89,24 @@ class Balance(Check):
         super().__init__(world)
         self.worst_share = 0.0
         self._span_mw: list[float] | None = None
-        self._asked_mw: tuple[float, float] | None = None
+        self._replanned = False
+        self._under_way: deque[tuple[float, float]] = deque(maxlen=5)
         self._inside: list[UnitTruth] = []
         self._counted: set[UnitTruth] = set()
         self._excused_mw = {1: 0.0, -1: 0.0}
 
     @staticmethod
     def suits(spec: PlantSpec) -> bool:
-        return not spec.realistic
+        return not (spec.realistic or "max_rise_m3s_per_h" in spec.river)  # the river comes first
 
     def stepped(self, outputs: Outputs) -> None:
-        if outputs.decision and self._span_mw:
-            self._span_mw += self._goals_mw()
-            self._asked_mw = None
+        if outputs.decision:
+            # The units go on for a while towards the commands that they had.
+            until_s = self.world.now_s + self.spec.cycle_s + 3 * self.spec.lag_s
+            self._under_way.append((until_s, sent_mw(self.world)))
+            if self._span_mw:
+                self._span_mw += [*self._goals_mw(), sent_mw(self.world)]
+                self._replanned = True
 
     def scanned(self) -> None:
         world = self.world
@@ -106,12 +121,13 @@ class Balance(Check):
         if self._span_mw is None:
             earlier_mw = sum(unit.earlier_mw for unit in world.units)
             self._span_mw = [world.total_mw if self._inside else earlier_mw, *self._goals_mw()]
-            self._excused_mw, self._asked_mw = {1: 0.0, -1: 0.0}, None
+            self._excused_mw, self._replanned = {1: 0.0, -1: 0.0}, True
             if self._inside:  # it is taken up halfway, with commands under way
-                self._span_mw.append(self._commanded_mw())
+                self._span_mw.append(sent_mw(world))
+            self._span_mw += [mw for until_s, mw in self._under_way if until_s > world.now_s]
         low_mw, high_mw = min(self._span_mw), max(self._span_mw)
-        if inside != self._inside or self._asked_mw is None:
-            self._asked_mw = low_mw, high_mw
+        if inside != self._inside or self._replanned:
+            self._replanned = False
             self._excuse(inside, low_mw, high_mw)
         self._inside = inside
         self._counted.intersection_update(inside)
@@ -131,12 +147,6 @@ class Balance(Check):
 
     def _goals_mw(self) -> list[float]:
         return [self.world.request_mw or 0.0, sum(self.world.targets_mw.values())]
-
-    def _commanded_mw(self) -> float:
-        return sum(
-            unit.command.power_mw if unit.command and unit.plc.power_mw else unit.plc.power_mw
-            for unit in self.world.units
-        )
 
     def _excuse(self, inside: list[UnitTruth], low_mw: float, high_mw: float) -> None:
         world, ways = self.world, {unit: way(unit) for unit in inside}
@@ -192,11 +202,7 @@ class Turns(Check):
     def _can_wait(self, inside: list[UnitTruth], last: UnitTruth) -> bool:
         """Whether the load is met, and the units in bands could counter the others for a while."""
         world, little_mw = self.world, 0.001 * self.spec.capacity_mw
-        sent_mw = sum(
-            u.previous.power_mw if u.previous and u.plc.power_mw else u.plc.power_mw
-            for u in world.units
-        )
-        totals_mw = (sent_mw, world.total_mw, sum(world.targets_mw.values()))
+        totals_mw = (sent_mw(world), world.total_mw, sum(world.targets_mw.values()))
         if any(abs(total_mw - (world.request_mw or 0.0)) > little_mw for total_mw in totals_mw):
             return False
         span_s = 3 * self.spec.cycle_s

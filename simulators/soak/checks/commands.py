@@ -20,11 +20,13 @@ def lowest_mw(unit: UnitTruth) -> float:
 
 
 def _credible(world: World, unit: UnitTruth) -> bool:
-    """Whether a dispatcher with no other word on it may come to believe a unit's lie."""
-    kind = unit.lie and unit.lie.kind
-    if kind is Kind.ZEROS:
+    """Whether the unit tells a lie that no dispatcher can see through."""
+    if unit.lie is None:
+        return False
+    if unit.lie.kind is Kind.ZEROS:
         return world.scenario.stateless
-    return kind is Kind.FROZEN or kind is Kind.WRAPPED
+    jump = unit.lie.kind is Kind.WRAPPED or unit.lie.kind is Kind.SPIKE
+    return unit.lie.kind is Kind.FROZEN or (jump and unit.lie.unchecked)
 
 
 class Targets(Check):
@@ -126,7 +128,7 @@ class Ramps(Check):
                     continue
             self._lead_s[unit] = cycle_s
             measured_mw = low_mw = high_mw = unit.told.power_mw
-            if unit.lie and unit.shown and _credible(self.world, unit):
+            if unit.shown and _credible(self.world, unit):
                 low_mw, high_mw = sorted((measured_mw, max(unit.shown.power_mw, 0.0)))
             lead_mw = ramp * cycle_s + unit.spec.noise_mw + unit.spec.play_mw
             if unit.failures:  # a unit that was stuck near its command has taught it an offset
@@ -168,12 +170,14 @@ class Commitment(Check):
         if not self.spec.auto_start_stop:
             raise self.violation(f"was {verb}, although that is left to operators", unit)
         early_s = unit.locked_until_s - self.world.now_s
-        if early_s > 3 * self.spec.cycle_s and not (unit.lie and _credible(self.world, unit)):
+        if early_s > 3 * self.spec.cycle_s and not _credible(self.world, unit):
             raise self.violation(f"was {verb} {early_s:g} s before its minimum time ended", unit)
         if verb == "started":
             return
         if spec.must_run:
             raise self.violation("was stopped, although it must run", unit)
+        if unit.shown and _credible(self.world, unit) and unit.shown.power_mw:
+            power_mw = unit.shown.power_mw  # it has been seen to unload
         behind_mw = spec.ramp_mw_per_s * (spec.lag_s + self.spec.cycle_s) + spec.follow_mw
         if power_mw > lowest_mw(unit) + behind_mw:
             raise self.violation(f"was stopped at {power_mw:g} MW", unit)

@@ -120,11 +120,11 @@ class Lockout(Check):
         record.barred_until_s = at_s + self.spec.retry_s - self.spec.cycle_s if waits else NEVER
 
     def _judge(self, unit: UnitTruth, record: _Record) -> None:
-        if unit.lie or unit.plc.manual or unit.plc.state is UNAVAILABLE:
-            record.barred_until_s = NEVER
-        if unit.lie or unit.plc.power_mw > 0 or unit.plc.manual:
-            record.failures_s, record.locked = [], False  # it may have been taken for a false alarm
+        if unit.lie or unit.plc.manual:  # it may be taken for a false alarm
+            self._records[unit] = _Record()
             return
+        if unit.plc.state is UNAVAILABLE:
+            record.barred_until_s = NEVER
         runs = unit.command is not None and unit.command.run
         if record.locked and (runs or not unit.locked_out):
             raise self.violation("has failed twice in a day, and is not locked out", unit)

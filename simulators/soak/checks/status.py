@@ -163,6 +163,9 @@ class Honesty(Check):
             return unit.spec.timeout_s if plc.stuck or plc.fails_to_stop else None
         if plc.derated_mw is not None and plc.power_mw > plc.derated_mw + unit.spec.noise_mw:
             return None  # its own limiter is unloading it, which looks like obeying
-        off = abs(command.power_mw - plc.power_mw) > unit.spec.follow_mw + unit.spec.noise_mw
-        off &= not plc.governor_mw
+        # Not knowing its kind, a dispatcher must allow for a deadband, and for swings near a zone.
+        rated_mw = unit.spec.rated_mw
+        swings = unit.cautious.zone_at(command.power_mw, -0.06 * rated_mw) is not None
+        near_mw = unit.spec.follow_mw + unit.spec.noise_mw + (0.01 + 0.03 * swings) * rated_mw
+        off = abs(command.power_mw - plc.power_mw) > near_mw and not plc.governor_mw
         return self.spec.follow_timeout_s + 4 * unit.spec.lag_s if plc.stuck and off else None

@@ -31,26 +31,26 @@ def test_an_interrupted_campaign_reports_what_it_has(sim, monkeypatch, which):
         signal.raise_signal(which)
 
     monkeypatch.setattr(soak, "run_seeds", one_and_no_more)
-    result = sim("soak", "--days", 1, "--seed", 2, "--json")
+    result = sim("soak", "--days", 1, "--seed", 8, "--json")
     assert (result.status, result.json["runs"], result.json["interrupted"]) == (130, 1, True)
 
 
 def test_a_seed_gives_the_same_result_in_another_process():
-    assert list(run_seeds([2, 8], jobs=2)) == [run_seed(2), run_seed(8)]
+    assert list(run_seeds([6, 8], jobs=2)) == [run_seed(6), run_seed(8)]
 
 
 def test_a_seed_gives_the_same_trace():
     first, second = Trace(), Trace()
     for trace in first, second:
-        run(random_scenario(2)._replace(end_s=500), trace=trace)
+        run(random_scenario(1)._replace(end_s=500), trace=trace)
     assert first.lines == second.lines
     assert len(first.lines) > 100
 
 
 def test_the_command_reports_as_json(sim):
-    result = sim("soak", "--days", 0.01, "--seed", 2, "--json")
+    result = sim("soak", "--days", 0.01, "--seed", 8, "--json")
     assert (result.status, result.json["runs"], result.json["failures"]) == (0, 1, [])
-    assert result.json["plant_days"] == pytest.approx(random_scenario(2).end_s / 86400, rel=0.01)
+    assert result.json["plant_days"] == pytest.approx(random_scenario(8).end_s / 86400, rel=0.01)
 
 
 def test_a_failure_names_its_seed_and_replays(sim, monkeypatch):
@@ -59,11 +59,11 @@ def test_a_failure_names_its_seed_and_replays(sim, monkeypatch):
             raise self.violation("no command will do")
 
     monkeypatch.setattr(Targets, "stepped", stepped)
-    found = sim("soak", "--days", 0.01, "--seed", 2)
+    found = sim("soak", "--days", 0.01, "--seed", 8)
     assert found.status == 1
-    assert "dispatcher-sim soak --replay 2" in found.err
+    assert "dispatcher-sim soak --replay 8" in found.err
     assert "EVENT load" in found.out
-    replayed = sim("soak", "--replay", 2)
+    replayed = sim("soak", "--replay", 8)
     assert replayed.status == 1
     assert "[control]" in replayed.out
     assert replayed.out.splitlines()[-1] in found.out
