@@ -44,6 +44,7 @@ class Bus:
         self._nodes = Nodes(settings.mqtt)
         self._readers: dict[str, list[Callable[[Incoming], None]]] = defaultdict(list)
         self._channel: Channel | None = None
+        self._allowed: set[str] = set()
         self._connected_s = math.inf
         self._unanswered: int | None = None  # None until a beat has come back
         self._throttle = Throttle(burst=3)
@@ -52,17 +53,28 @@ class Bus:
     def listen(self, topic: str, reader: Callable[[Incoming], None]) -> None:
         self._readers[self._prefix + topic].append(reader)
 
-    def publish(self, topic: str, body: dict[str, Any], qos: int = 0) -> bool:
-        """QoS 0 suits what the next poll says again, and flows on while a cluster elects."""
-        if self._channel:
-            self._channel.send(Outgoing(self._prefix + topic, json.dumps(body).encode(), qos))
-        return self._channel is not None
+    def publish(self, topic: str, body: dict[str, Any]) -> bool:
+        """At QoS 0, which flows on while a cluster elects. Returns whether there is a broker."""
+        if channel := self._channel:
+            # But only at QoS 1 does an MQTT 5 broker say that its ACL forbids a topic.
+            qos = int(channel.version == "5" and topic not in self._allowed)
+            message = Outgoing(self._prefix + topic, json.dumps(body).encode(), qos)
+            channel.send(message, lambda: self._allowed.add(topic))
+        return channel is not None
+
+    def problems(self) -> list[str]:
+        return self._channel.problems if self._channel else [str(self.problem)]
 
     def serves(self, station: str) -> bool:
         return self.peers.serves(station, time.monotonic())
 
     def knows_peers(self, now_s: float) -> bool:
         return now_s >= self._connected_s + LISTEN_S
+
+    def is_alone(self) -> bool:
+        """Whether another bridge would have been heard, and none has been since we started."""
+        listening = self._unanswered is not None and self.knows_peers(time.monotonic())
+        return listening and not self.peers.has_met
 
     def reach(self, station: str, reached: bool) -> None:
         if reached != (station in self.peers.reached):
@@ -92,7 +104,8 @@ class Bus:
         node = self._nodes.current
         lost: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
         self.peers.join(time.time())
-        options = client_options(node) | session_options(self._message(self.peers.will))
+        will = Outgoing(self._prefix + TOPIC, self.peers.will.model_dump_json().encode(), qos=0)
+        options = client_options(node) | session_options(will)
         if len(self._nodes) > 1:
             options["timeout"] = NODE_TIMEOUT_S
         # At QoS 0 the broker never sends a command twice, nor keeps one for later.
@@ -101,7 +114,10 @@ class Bus:
             await channel.open(list(self._readers))
             self._set_channel(channel)
             log.info("connected to the broker", host=node.host, port=node.port)
+            told: list[str] = []
             while not lost.done():
+                if channel.problems != told and (told := channel.problems):
+                    log.error("not published", cause=" ".join(told))
                 if self._unanswered is not None:
                     self._unanswered += 1
                     if self._unanswered > UNANSWERED_BEATS:
@@ -116,6 +132,7 @@ class Bus:
 
     def _set_channel(self, channel: Channel | None) -> None:
         self._channel, self._unanswered = channel, None
+        self._allowed.clear()
         self._connected_s = time.monotonic() if channel else math.inf
         if channel:
             self.problem = None
@@ -139,11 +156,7 @@ class Bus:
             self._beat()
 
     def _beat(self) -> None:
-        if self._channel:
-            self._channel.send(self._message(self.peers.beat()))
-
-    def _message(self, beat: Beat) -> Outgoing:
-        return Outgoing(self._prefix + TOPIC, beat.model_dump_json().encode(), qos=0)
+        self.publish(TOPIC, self.peers.beat().model_dump(mode="json"))
 
 
 def body_of(message: Incoming) -> dict[str, Any]:

@@ -77,6 +77,7 @@ class Commands:
         self._station, self._plcs, self._bus, self._metrics = station, plcs, bus, metrics
         self._life_s = life_s
         self._heard, self._in_plc = LastSeq(), LastSeq()
+        self._answers = False
         self._next: _Job | None = None  # only while the one before it is being written
         self._wake = asyncio.Event()
         self._throttle = Throttle(burst=2)
@@ -84,6 +85,7 @@ class Commands:
         bus.listen(f"units/{station.name}/setpoint", self._hear)
 
     def note_seq(self, raw: Raw | PlcError) -> None:
+        self._answers = not isinstance(raw, Unreachable)
         if isinstance(raw, Raw) and type(raw.value) in (int, float) and math.isfinite(raw.value):
             self._in_plc.find(int(raw.value), time.monotonic())
 
@@ -159,10 +161,11 @@ class Commands:
     async def _check_plc(self, point: Point, seq: int, life_s: float) -> None:
         """Another bridge may have got there first, with this command or a later one."""
         connection = self._plcs.connection(point)
-        raw = (await connection.fetch([point]))[point]
-        if isinstance(raw, Unreachable):
-            raise raw
-        self.note_seq(raw)
+        if not (self._answers and self._bus.is_alone()):  # or the last poll says enough
+            raw = (await connection.fetch([point]))[point]
+            if isinstance(raw, Unreachable):
+                raise raw
+            self.note_seq(raw)
         limit = seq_limit(await connection.type_of(point))
         if not self._in_plc.admits(seq, limit, life_s, time.monotonic()):
             raise _Dropped("superseded")

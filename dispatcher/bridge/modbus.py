@@ -76,8 +76,9 @@ class ModbusConnection(Connection[Register]):
         words: dict[tuple[str, int], Any] = {}
         for point, value in values.items():
             words.update(zip(point.span.cells, point.format.pack(value), strict=True))
-        # Registers before coils: a unit that is told to run finds its setpoint there.
-        for block in reversed(_blocks(point.span for point in values)):
+        # In the order given, so that a unit that is told to run finds its setpoint there.
+        blocks, order = _blocks(point.span for point in values), list(words)
+        for block in sorted(blocks, key=lambda block: min(map(order.index, block.cells))):
             data = [words[cell] for cell in block.cells]
             request: Callable[..., Awaitable[ModbusPDU]]
             if block.table == "holding":

@@ -48,6 +48,8 @@ def new_client(login: OpcuaLogin, timeout_s: float, session_s: float) -> Client:
         client.set_password(read_password("opcua.password_file", login.password_file))
     elif login.password is not None:
         client.set_password(login.password.get_secret_value())
+    elif login.username:
+        raise InputError("opcua.username needs password_file, or DISPATCHER_OPCUA__PASSWORD")
     return client
 
 
@@ -111,7 +113,9 @@ def _certificate(login: OpcuaLogin, key: str) -> x509.Certificate:
 
 
 def _load(login: OpcuaLogin, key: str, what: str, *readers: Callable[[bytes], Any]) -> Any:
-    path: Path = getattr(login, key)
+    path: Path | None = getattr(login, key)
+    if path is None:
+        raise InputError(f"opcua.{key}: the certificate needs its key; add it")
     try:
         with path.open("rb") as file:
             data = file.read(65_536)

@@ -28,6 +28,10 @@ class Peers:
         self.reached: set[str] = set()
         self._others: dict[str, tuple[Beat, float]] = {}
 
+    @property
+    def has_met(self) -> bool:
+        return bool(self._others)
+
     def join(self, wall_s: float) -> None:
         self.will = Beat(instance=self.will.instance, joined_s=wall_s)
 

@@ -55,14 +55,16 @@ class Poller:
             self._feedback = FeedbackWriter(station, plcs, bus)
         metrics.expect_reads(name, lambda: self.problem is None, lambda: bus.serves(name))
 
-    async def run(self) -> None:
+    async def run(self, phase: float) -> None:
+        """Polls at once, and then at this share of each period."""
+        poll_s = self._plcs.poll_s
         async with asyncio.TaskGroup() as tasks:
             if self._commands:
                 tasks.create_task(self._commands.run())
             while True:
                 self.turned_s = time.monotonic()
                 await self._poll()
-                await asyncio.sleep(self.turned_s + self._plcs.poll_s - time.monotonic())
+                await asyncio.sleep((phase * poll_s - time.monotonic()) % poll_s)
 
     async def _poll(self) -> None:
         began_s, ts = time.monotonic(), format_stamp(time.time())

@@ -63,7 +63,7 @@ class _Order:
         served = not self._bus.serves(self._station)
         if self._switch.read(values[self._point], began_s, served=served):
             fields = {} if self._point.signal is RESET else values
-            self._bus.publish(self._topic, _body(fields, ts), qos=1)
+            self._bus.publish(self._topic, _body(fields, ts))
 
     def _connection(self, connected: bool) -> None:
         self._online = self._online and connected

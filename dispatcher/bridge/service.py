@@ -44,8 +44,8 @@ class Bridge:
         return [f"{one.name}: its poll is stuck" for one in self._pollers if one.turned_s < limit_s]
 
     def unready(self) -> list[str]:
-        problems = [("broker", self._bus.problem), *((p.name, p.problem) for p in self._pollers)]
-        return [f"{name}: {problem}" for name, problem in problems if problem]
+        unread = [f"{one.name}: {one.problem}" for one in self._pollers if one.problem]
+        return [f"broker: {problem}" for problem in self._bus.problems()] + unread
 
     async def run(self, stop: asyncio.Event) -> None:
         notifier = Notifier()
@@ -69,7 +69,8 @@ class Bridge:
 
     async def _poll(self, poller: Poller) -> None:
         await self._bus.tried.wait()  # or the first read would have nowhere to go
-        await poller.run()
+        # Spread over the period, so that a round of commands never waits behind all the polls.
+        await poller.run(self._pollers.index(poller) / len(self._pollers))
 
     async def _feed(self, notifier: Notifier) -> None:
         while True:

@@ -123,9 +123,11 @@ class OpcuaLogin(OpcuaServer):
         return self.security or ("encrypt" if self.cert_file or self.server_cert_file else "none")
 
     def problem(self) -> str | None:
-        """Asked once a unit's keys are merged with the table's."""
-        has_password = self.password is not None or self.password_file is not None
-        if self.protection != "none" and not (self.cert_file and self.key_file):
+        """Asked once a unit's keys are merged with the table's.
+
+        Secrets are not asked for: the daemon reads the same file, and is not given them.
+        """
+        if self.protection != "none" and not self.cert_file:
             return "signing needs the bridge's own certificate; add cert_file and key_file"
         if self.protection != "none" and not self.server_cert_file:
             return "add server_cert_file, or anybody could pose as the server"
@@ -133,12 +135,10 @@ class OpcuaLogin(OpcuaServer):
             return 'with security = "none" no certificate is checked; use "sign" or "encrypt"'
         if self.password is not None and self.password_file:
             return "password and password_file are both set; keep one"
-        if has_password != (self.username is not None):
-            return "username and a password go together; add the other"
-        if has_password and self.protection == "none" and not self.security:
+        if (self.password is not None or self.password_file) and not self.username:
+            return "a password needs a username; add one"
+        if self.username and self.protection == "none" and not self.security:
             return 'the password could be overheard; add certificates, or write security = "none"'
-        if bool(self.user_cert_file) != bool(self.user_key_file):
-            return "user_cert_file and user_key_file go together; add the other"
         if self.user_cert_file and self.username:
             return "username and user_cert_file are both set; keep one"
         return None

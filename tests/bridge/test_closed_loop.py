@@ -7,10 +7,10 @@ import pytest
 from dispatcher.plant.file import read_plant_file
 from simulators.plant import SimulatedPlant
 from simulators.unit import Dynamics
-from tests.support.brokers import Mosquitto, wait_until
+from tests.support.brokers import wait_until
 from tests.support.commands import free_port
 from tests.support.dialects import example, simulating
-from tests.support.plcs import bridging
+from tests.support.plcs import any_broker, bridging
 from tests.support.wire import DaemonThread, Wire
 
 BRISK = Dynamics(lag_s=0.05, start_s=0.2, stop_s=0.1, noise=0)
@@ -24,7 +24,7 @@ def test_the_load_is_met_through_a_trip_and_an_unplugged_plc(link, tmp_path):
         "opcua": {"opcua__url": f"opc.tcp://127.0.0.1:{free_port()}"},
     }[link]
     with ExitStack() as stack:
-        broker = stack.enter_context(Mosquitto())
+        broker = stack.enter_context(any_broker())
         path, environ, file = example(link.replace("native", "opcua"), tmp_path, broker, **keys)
         if link == "native":
             path.write_text(path.read_text().partition("[opcua]")[0])
@@ -42,7 +42,8 @@ def test_the_load_is_met_through_a_trip_and_an_unplugged_plc(link, tmp_path):
         def settle(load_mw):
             def met():
                 targets_mw = list(wire.bodies("decision")[-1]["targets_mw"].values())
-                arrived = plant.outputs_mw() == pytest.approx(targets_mw, abs=0.3)
+                seen_mw = [unit.measured_mw for unit in daemon.monitor.view.units]
+                arrived = [*plant.outputs_mw(), *seen_mw] == pytest.approx(2 * targets_mw, abs=0.1)
                 return arrived and sum(targets_mw) == pytest.approx(load_mw, abs=0.3)
 
             wait_until(met, lambda: f"{load_mw} MW: {plant.outputs_mw()}, {daemon.monitor.view}")

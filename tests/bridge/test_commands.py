@@ -9,6 +9,7 @@ import pytest
 from dispatcher.links.signals import SEQ
 from tests.support.brokers import wait_until
 from tests.support.plcs import MODBUS, OPCUA, Site, Stall, bridging
+from tests.support.relay import Relay
 
 WITH_TS = {
     "modbus": MODBUS + 'ts = { holding = 204, type = "uint32" }',
@@ -59,7 +60,8 @@ def test_seq_may_wrap_and_may_begin_again_once_the_last_command_has_run_out(site
 
 
 def test_a_seq_that_another_bridge_has_overtaken_is_not_written(site):
-    running = site.bridge().wait_ready()
+    running = site.bridge(bridge__poll_s=9).wait_ready()
+    site.wire.send("bridge", {"instance": "another", "joined_s": 0.0}).wait_for_publish()
     site.program.memory[site.program.point(SEQ, "a")] = 21
     site.command("a", 200, 20)
     running.wait_commands("superseded")
@@ -68,6 +70,19 @@ def test_a_seq_that_another_bridge_has_overtaken_is_not_written(site):
     site.command("a", 210, 22)
     running.wait_commands("written")
     assert site.written("setpoint") == [210]
+
+
+def test_a_stalled_broker_connection_is_given_up_with_what_it_holds(site):
+    relay = site.enter_context(Relay(site.broker))
+    running = site.bridge(mqtt__port=relay.port).wait_ready()
+    wait_until(lambda: len(site.wire.bodies("bridge")) > 5)
+    relay.hold()
+    site.command("a", 201, life_s=300)
+    wait_until(lambda: len({beat["joined_s"] for beat in site.wire.bodies("bridge")}) > 1)
+    relay.release()
+    site.command("a", 202)
+    running.wait_commands("written")
+    assert site.written("setpoint") == [202]
 
 
 def test_a_plc_that_hangs_delays_no_other(site):

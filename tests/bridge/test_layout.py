@@ -70,7 +70,7 @@ def test_a_unit_overrides_the_template_and_each_table_may_serve_some_units():
         (OPCUA + 'cert_file = "a"\nkey_file = "b"', "add server_cert_file"),
         (OPCUA + 'security = "sign"', "add cert_file and key_file"),
         (OPCUA + 'username = "a"\npassword = "b"', "could be overheard"),
-        (OPCUA + 'username = "a"', "username and a password go together"),
+        (OPCUA + 'password = "a"', "a password needs a username"),
     ],
 )
 def test_a_mistake_is_named(text, problem):

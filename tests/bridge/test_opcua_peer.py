@@ -83,6 +83,17 @@ def test_a_value_that_is_not_good_publishes_nothing(site, server, status):
     assert site.wire.bodies("units/a/telemetry") == []
 
 
+def test_a_plc_that_hangs_behind_the_server_costs_the_others_no_read(site, server):
+    site.keys["bridge__timeout_s"] = 3
+    running = site.connect().wait_ready()
+    server.set({"a.Power": ["Float", 0, "Hang"]})
+    running.wait_problem("gave no answer")
+    site.command("b", 180)
+    running.wait_commands("written", unit="b")
+    site.wait_polls(5, "units/b/telemetry")
+    assert running.metric("reads_total", source="b", result="failed") == 0
+
+
 @pytest.mark.parametrize(
     ("login", "problem"),
     [
@@ -101,6 +112,8 @@ def test_a_refusal_is_explained_and_nothing_is_published(site, login, problem):
 @pytest.mark.parametrize(
     ("login", "problem"),
     [
+        (SECURE | {"username": "bridge"}, "needs password_file"),
+        (SECURE | {"user_cert_file": "user.der"}, "opcua.user_key_file: the certificate needs"),
         (SECURE | {"key_file": "user.key"}, "is not the RSA key of opcua.cert_file"),
         (SECURE | {"server_cert_file": "server.key"}, "holds no certificate"),
         (SECURE | {"cert_file": "absent.pem"}, "opcua.cert_file: cannot read"),

@@ -13,9 +13,14 @@ import pytest
 import yaml
 
 from dispatcher.links.tags.values import MAX_MESSAGE_BYTES
+from dispatcher.plant.file import read_plant_file
+from simulators.plant import SimulatedPlant
 from tests.support.brokers import DaemonProcess, Mosquitto, Process, wait_until
-from tests.support.commands import require_tool
+from tests.support.commands import free_port, require_tool
+from tests.support.dialects import simulating
+from tests.support.plcs import bridging
 from tests.support.prometheus import DEPLOY
+from tests.support.wire import Wire
 
 PREFIX = "hydro/geheyan"
 UNITS = ("u1", "u2", "u3", "u4")
@@ -130,6 +135,42 @@ async def test_the_largest_message_that_the_daemon_reads_gets_through(deploy, br
         await client.subscribe(f"{PREFIX}/mode/set")
         await client.publish(f"{PREFIX}/mode/set", bytes(MAX_MESSAGE_BYTES), qos=1)
         assert len((await anext(client.messages)).payload) == MAX_MESSAGE_BYTES
+
+
+def test_the_bridge_works_under_its_account_and_names_a_topic_that_it_lacks(
+    deploy, broker, geheyan_path
+):
+    geheyan_path.write_text(
+        geheyan_path.read_text()
+        + f"""
+[modbus]
+host = "127.0.0.1"
+port = {free_port()}
+power = {{ holding = 0, type = "float32" }}
+load = {{ holding = 2, type = "float32" }}
+only = ["u1"]
+"""
+    )
+
+    def login(role):
+        return broker.environ | {
+            "DISPATCHER_HTTP__PORT": "0",
+            "DISPATCHER_MQTT__USERNAME": f"geheyan-{role}",
+            "DISPATCHER_MQTT__PASSWORD_FILE": str(deploy / f"secrets/geheyan-{role}.password"),
+        }
+
+    def operator(client):
+        client.username_pw_set("geheyan-operator", passwords(deploy)["geheyan-operator"])
+
+    simulated = read_plant_file(geheyan_path, login("simulator"))
+    with (
+        simulating(simulated, SimulatedPlant(simulated)),
+        Wire(broker, prepare=operator) as wire,
+        bridging(read_plant_file(geheyan_path, login("bridge"))) as bridge,
+    ):
+        wire.wait("units/u1/telemetry")
+        wire.wait("bridge")
+        bridge.wait_problem(f"rejects what is published on {PREFIX}/load/")
 
 
 def test_the_services_of_the_compose_file_dispatch_under_the_acl(deploy, broker, geheyan_path):

@@ -1,6 +1,6 @@
 // An OPC UA server made of node-opcua. Each line of input sets variables, as
 // {"a.Power": ["Float", 250, "Good"]}; each write that it gets is printed as {"a.Run": true}.
-// Like an S7, it refuses a write that has a time stamp or the wrong type.
+// It refuses a write that has a time stamp or the wrong type. "Hang" is a status of its own.
 const ua = require("node-opcua");
 
 const [port, folder] = process.argv.slice(2);
@@ -45,12 +45,14 @@ async function main() {
       minimumSamplingInterval: 10,
       userAccessLevel: name.endsWith("Power") ? "CurrentRead" : "CurrentRead | CurrentWrite",
       value: {
-        timestamped_get: () =>
-          new ua.DataValue({
+        timestamped_get: async () => {
+          if (memory[name][2] === "Hang") await new Promise(() => {});
+          return new ua.DataValue({
             value: { dataType, value: memory[name][1] },
             statusCode: ua.StatusCodes[memory[name][2] || "Good"],
             sourceTimestamp: new Date(),
-          }),
+          });
+        },
         timestamped_set: async (data) => {
           memory[name][1] = data.value.value;
           say({ [name]: data.value.value });

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import socket
 import socketserver
 import threading
@@ -14,7 +15,7 @@ from dispatcher.links.stamps import format_stamp
 from dispatcher.plant.file import parse_plant
 from simulators.plant import SimulatedPlant, run_plant
 from simulators.unit import Dynamics
-from tests.support.brokers import Mosquitto, wait_until
+from tests.support.brokers import Embedded, Mosquitto, wait_until
 from tests.support.commands import free_port
 from tests.support.dialects import in_background
 from tests.support.wire import Wire, http_get
@@ -70,7 +71,7 @@ class Site(ExitStack):
     def __enter__(self):
         super().__enter__()
         try:
-            self.broker = self.enter_context(Mosquitto())
+            self.broker = self.enter_context(any_broker())
             self.wire = self.enter_context(Wire(self.broker, "hydro/p"))
         except BaseException:
             self.close()
@@ -150,6 +151,11 @@ def bridging(plant_file):
     with in_background(bridge.run):
         wait_until(lambda: bridge.http_port, "the bridge")
         yield Running(bridge)
+
+
+def any_broker():
+    installed = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
+    return Mosquitto() if installed else Embedded()
 
 
 def listens(port):
