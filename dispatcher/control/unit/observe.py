@@ -151,6 +151,7 @@ def reset(unit: Record, now_s: float) -> Record:
         vouched = Belief(
             good=reading._replace(), output_mw=belief.output_mw, running=belief.running
         )
-        unit = unit.released()._replace(belief=vouched)
+        withheld = belief.conceded or _lapsed(unit, now_s)
+        unit = (unit.released() if withheld else unit)._replace(belief=vouched)
     new = unit._replace(life=after(unit.life, Event.RESET, now_s))
     return new if new.life.phase is unit.life.phase else _entered(new, unit.life, now_s)
