@@ -1,6 +1,6 @@
 """How fast replay runs, how it grows, and how `wear` copes with 32 units.
 
-python -m benchmarks.replay_speed [--years 10]
+python -m benchmarks.replay_speed [--years N]
 """
 
 import argparse
@@ -39,10 +39,10 @@ def rates(rows: int, step_mw: float) -> str:
         return History(60.0 * np.arange(count), np.full(count, 60.0), np.resize(weeks, count))
 
     replay(file, history(100), step_mw=step_mw)  # compiles
-    cells, kept = [], []
+    cells = []
     for name in POLICIES:
         began_s = time.process_time()
-        kept.append(replay(file, history(rows), [name], step_mw))
+        replay(file, history(rows), [name], step_mw)
         cells.append(f"{rows / (time.process_time() - began_s):,.0f}")
     return f"| {rows:,} | {step_mw:g} | {' | '.join(cells)} | {peak_mb():,.0f} |"
 
@@ -66,7 +66,7 @@ def large(shape: str, identical: bool) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--years", type=float, default=0.5, help="the longest log; 10 takes 15 min")
+    parser.add_argument("--years", type=float, default=0.1, help="the longest log; 10 takes 25 min")
     longest = round(parser.parse_args().years * 525_960)
     # A process for each line, so that each has its own peak memory.
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:

@@ -77,7 +77,7 @@ class Trust:
             if rows_per_piece:
                 penalties = np.append(moments.penalties, _RIDGE * (clues**2).mean(axis=0) + 1e-3)
                 gram = features.T @ features + np.diag(penalties * rows_per_piece)
-                slopes[-1] = np.linalg.solve(gram, departures_mw @ features)
+                slopes[-1][:] = np.linalg.solve(gram, departures_mw @ features)
             # Where the past ends before the horizon, the last known miss stands.
             misses_mw.append(misses_mw[-1].copy())
             misses_mw[-1][:rows] = MISS_SHARE * (departures_mw - features @ slopes[-1])
