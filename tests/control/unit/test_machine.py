@@ -6,6 +6,7 @@ import pytest
 
 from dispatcher.control.instants import NEVER
 from dispatcher.control.unit.machine import TABLE, Event, Life, Phase, after
+from tools import unit_diagram
 
 DAY_S = 86_400
 
@@ -107,3 +108,7 @@ def test_a_start_that_is_cut_short_is_dated():
 
 def test_the_time_in_a_phase_runs_on_through_a_reset():
     assert through("start", "reset").since_s == 10
+
+
+def test_the_manual_shows_the_table():
+    assert unit_diagram.diagram() in unit_diagram.PAGE.read_text(), "run `make docs`"

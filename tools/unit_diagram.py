@@ -1,0 +1,24 @@
+"""Redraws the diagram in docs/units.md from the table of phases, so that the two cannot differ."""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+
+from dispatcher.control.unit.machine import TABLE, Phase
+
+PAGE = Path(__file__).parents[1] / "docs/units.md"
+
+
+def diagram() -> str:
+    lines = ["```mermaid", "stateDiagram-v2"]
+    for phase, row in TABLE.items():
+        events: dict[Phase, list[str]] = defaultdict(list)
+        for event, to in row.items():
+            if to is not phase:
+                events[to].append(event.replace(" ", "_"))
+        lines += [f"  {phase}-->{to}:{'/'.join(names)}" for to, names in events.items()]
+    return "\n".join([*lines, "```"])
+
+
+if __name__ == "__main__":
+    PAGE.write_text(re.sub(r"```mermaid.*?```", diagram(), PAGE.read_text(), flags=re.DOTALL))
