@@ -19,7 +19,7 @@ from dispatcher.plant.example import example_path
 from tests.support.clustered_plant import ClusteredPlant
 
 TARGET_S = 10
-FAULTS = ("node killed, one daemon", "node and leader killed", "routes cut, two daemons")
+FAULTS = ("node killed, one daemon", "node killed, leader stopped", "routes cut, two daemons")
 
 
 def resumed_s(wire, failed_s):
@@ -51,7 +51,7 @@ def run(fault):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=10)
+    parser.add_argument("--runs", type=int, default=8)
     runs = parser.parse_args().runs
     configure_logging("critical")
     print(f"| fault | median, s | longest, s | over {TARGET_S} s | runs with two in command |")

@@ -5,11 +5,12 @@ before anything else is done.
 """
 
 import asyncio
+import os
 
 import structlog
 
 from dispatcher.control.inputs import Setpoint
-from dispatcher.control.outputs import AlarmKind, Command, Outputs
+from dispatcher.control.outputs import AlarmKind, Command, Decision, Outputs
 from dispatcher.daemon.clock import Clock, steady_s
 from dispatcher.daemon.core import Core
 from dispatcher.daemon.keeper import Keeper
@@ -56,8 +57,10 @@ class Cycle:
         self._throttle = Throttle(burst=1)
         self._commands: tuple[Command, ...] = ()
         self._stepped = clock.now()
+        self._announced_s = 0.0
         self._cleared_s: float | None = None
         self._asked_s: float | None = None  # arrival of the setpoint that awaits its decision
+        core.controller.announce = self._announce
 
     async def run(self) -> None:
         loop, intake, mailbox = asyncio.get_running_loop(), self._core.intake, self._mailbox
@@ -147,12 +150,14 @@ class Cycle:
             if cyclic and outputs.feedback and link.session.leading:
                 core.intake.replies += core.dialect.feedback(outputs.feedback, now)
 
+    def _announce(self, decision: Decision) -> None:
+        self._link.session.publish(self._core.reports.decision(decision))
+        self._announced_s = self._clock.now().control_s
+        os.sched_yield()  # a broker on this machine is often woken on this very core
+
     def _act(self, outputs: Outputs, now: Now) -> None:
         core, session, decision = self._core, self._link.session, outputs.decision
-        if decision:
-            session.publish(core.reports.decision(decision))
-        asked_s = self._asked_s
-        latency_s = None if asked_s is None else self._clock.now().control_s - asked_s
+        latency_s = None if self._asked_s is None else self._announced_s - self._asked_s
         # Waiting for telemetry or the broker is not the latency of a decision.
         if decision or not (outputs.status.ready and session.leading):
             self._asked_s = None

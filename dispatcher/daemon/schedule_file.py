@@ -1,6 +1,7 @@
 """Reads the schedule file that a plant file names."""
 
 import hashlib
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,10 @@ from dispatcher.control.inputs import Schedule
 from dispatcher.control.request.schedule import MAX_POINTS
 from dispatcher.errors import InputError
 from dispatcher.plant.file import PlantFile
+
+# What the log reader mends in a history would here move a plant by loads that nobody planned.
+_DAMAGE = re.compile(r"Negative power|Left out .* (with no reading|but other values|dated far)")
+_TIMELESS, _GAP = re.compile(r"Left out .* without a time"), re.compile(r"Rows are usually .* gap")
 
 
 class ScheduleFile(NamedTuple):
@@ -38,4 +43,8 @@ def read_schedule(plant_file: PlantFile) -> ScheduleFile | None:
         log = read_log(section.file, options=LogOptions(time_zone=section.timezone))
     except InputError as error:
         raise InputError(f"schedule.file: {error}") from None
+    # A row without a time is a footer, unless it leaves a gap.
+    signs = [_DAMAGE, _TIMELESS] if any(map(_GAP.match, log.notes)) else [_DAMAGE]
+    if damage := [note for note in log.notes if any(sign.match(note) for sign in signs)]:
+        raise InputError(f"schedule.file: {section.file} must be whole. As a log: {damage[0]}")
     return ScheduleFile(log.time_s, log.load_mw, log.notes)

@@ -8,6 +8,7 @@ import pytest
 from dispatcher import Cosimulation, InputError
 from dispatcher.daemon import tables
 from dispatcher.daemon.restart_keys import check_reloadable
+from dispatcher.daemon.schedule_file import read_schedule
 from dispatcher.links.stamps import format_stamp
 from tests.support.cores import AT_750_MW, START_S, Machine, read_with
 
@@ -108,6 +109,22 @@ def test_a_bad_schedule_file_is_an_alarm_at_the_start_and_an_error_in_a_simulati
     assert "plan.csv" in alarms(wire.wait("status", alarms))["plant_file"]
     with pytest.raises(InputError, match=r"schedule\.file.*plan\.csv"):
         Cosimulation(read_with(one_site.plant_path, schedule__file="plan.csv"))
+
+
+@pytest.mark.parametrize(
+    "row", ["2030-03-17 17:30,n/a", "2030-03-17 17:30,-700", "2030-03-17 17:15,9", "17.3o,700"]
+)
+def test_a_schedule_file_with_one_bad_row_is_refused_whole(geheyan_path, row):
+    rows = [f"2030-03-17 {17 + n // 4}:{n % 4 * 15:02},700" for n in range(20)]
+    path, file = (
+        geheyan_path.with_name("plan.csv"),
+        read_with(geheyan_path, schedule__file="plan.csv"),
+    )
+    path.write_text("\n".join(["time,load_mw", *rows, "Total,14000"]))
+    assert len(read_schedule(file).time_s) == 20
+    path.write_text("\n".join(["time,load_mw", *rows[:2], row, *rows[3:]]))
+    with pytest.raises(InputError, match=r"must be whole.*line"):
+        read_schedule(file)
 
 
 def test_an_unchanged_file_does_not_undo_a_schedule_that_was_sent_since(geheyan_path):
