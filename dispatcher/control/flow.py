@@ -8,6 +8,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from dispatcher.control.instants import NEVER
 from dispatcher.control.outputs import Alarm, AlarmKind, Role
 from dispatcher.control.request.ramp import LEAD_S, LEAD_SHARE, tethered
@@ -19,24 +21,34 @@ from dispatcher.plant.file import PlantFile
 from dispatcher.plant.model import Plant
 
 REST_SHARE = 0.0003  # of capacity: a smaller correction would only follow noise
+_SAMPLES = 1200
 
 
-class Scale(NamedTuple):
-    """The plant's water, at one head."""
+class Scale:
+    """The units' curves at one head, sampled so that they are quick to read in every cycle."""
 
-    plant: Plant
-    slope: float  # m³/s for one more MW, on the thirstiest unit
-    lowest_m3s: tuple[float, ...]  # of each unit at its lowest output
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+        self._steps_mw = [unit.max_mw / _SAMPLES for unit in plant.units]
+        places = np.arange(2 * _SAMPLES + 2)  # readings may lie above the maximum
+        self._samples_m3s: list[list[float]] = [
+            unit.discharge_m3s(np.maximum(places * step_mw, 1e-6)).tolist()
+            for unit, step_mw in zip(plant.units, self._steps_mw, strict=True)
+        ]
+        self.lowest_m3s = [self.m3s(index, unit.min_mw) for index, unit in enumerate(plant.units)]
+        slopes = [
+            (self.m3s(index, unit.max_mw) - self.lowest_m3s[index]) / (unit.max_mw - unit.min_mw)
+            for index, unit in enumerate(plant.units)
+            if unit.max_mw > unit.min_mw
+        ]
+        # The m³/s for one more MW, on the thirstiest unit, so that no correction overshoots.
+        self.slope = max([slope for slope in slopes if slope > 0], default=1.0)
 
-    @classmethod
-    def of(cls, plant: Plant) -> Self:
-        slopes, lowest_m3s = [], []
-        for unit in plant.units:
-            low_m3s, high_m3s = unit.discharge_m3s([max(unit.min_mw, 1e-6), unit.max_mw]).tolist()
-            lowest_m3s.append(low_m3s)
-            if unit.max_mw > unit.min_mw and high_m3s > low_m3s:
-                slopes.append((high_m3s - low_m3s) / (unit.max_mw - unit.min_mw))
-        return cls(plant, max(slopes, default=1.0), tuple(lowest_m3s))
+    def m3s(self, index: int, power_mw: float) -> float:
+        """Of a unit that runs."""
+        place = min(max(power_mw / (self._steps_mw[index] or 1.0), 0.0), 2 * _SAMPLES)
+        below, samples_m3s = int(place), self._samples_m3s[index]
+        return samples_m3s[below] + (place - below) * (samples_m3s[below + 1] - samples_m3s[below])
 
 
 class Flow(NamedTuple):
@@ -58,7 +70,7 @@ class Flow(NamedTuple):
             return None
         rates = zip(file.settings.units, file.rated_mw, file.ramps_mw_per_s, strict=True)
         lead_s = max(unit.start_timeout_s + 2 * mw / ramp for unit, mw, ramp in rates)
-        return cls(Licence(file.settings.river), lead_s, Scale.of(plant))
+        return cls(Licence(file.settings.river), lead_s, Scale(plant))
 
     @property
     def rise_mw_per_s(self) -> float:
@@ -73,15 +85,12 @@ def flow_after(
     flow: Flow, plant: Plant, units: Sequence[Record] | None, now_s: float, wall_s: float
 ) -> Flow:
     """`units` is None while their outputs are not known."""
-    scale = flow.scale if flow.scale.plant is plant else Scale.of(plant)
+    scale = flow.scale if flow.scale.plant is plant else Scale(plant)
     limits, outside_s = flow.licence.limits(wall_s), NEVER
     units_m3s: tuple[float, ...] = ()
     if units is not None:
         units_m3s = tuple(
-            [
-                float(design.discharge_m3s(unit.output_mw)) if unit.belief.running else 0.0
-                for design, unit in zip(plant.units, units, strict=True)
-            ]
+            [scale.m3s(i, u.output_mw) if passes_water(u) else 0.0 for i, u in enumerate(units)]
         )
         noise_m3s = scale.slope * sum([u.spec.noise_mw for u in units if u.belief.running])
         if flow.outside_s != NEVER:
@@ -89,6 +98,12 @@ def flow_after(
         if not limits.min_m3s - noise_m3s <= sum(units_m3s) <= limits.max_m3s + noise_m3s:
             outside_s = now_s if flow.outside_s == NEVER else flow.outside_s
     return flow._replace(scale=scale, limits=limits, units_m3s=units_m3s, outside_s=outside_s)
+
+
+def passes_water(unit: Record) -> bool:
+    """Not once it is running down after a stop, nor while it draws power as a condenser."""
+    noise_mw = unit.spec.noise_mw if unit.belief.stopping else -unit.spec.noise_mw
+    return bool(unit.belief.running) and unit.output_mw > noise_mw
 
 
 def held(

@@ -5,7 +5,7 @@ import math
 from dispatcher.control.flow import Flow, held
 from dispatcher.control.regulation.driving import Cycle
 from dispatcher.control.state import State
-from dispatcher.control.turns import barred_by_ramp, barred_by_river, unneeded_starts, ways_of
+from dispatcher.control.turns import barred_by_ramp, barred_by_river, unneeded_starts
 from dispatcher.plant.file import PlantFile
 
 
@@ -31,11 +31,9 @@ def paced(file: PlantFile, state: State, elapsed_s: float) -> tuple[Flow | None,
     waiting: tuple[int, ...] = ()
     if rise_mw_per_s < math.inf and behind_mw > 0:
         waiting = unneeded_starts(units, plan, flow, total_mw, rise_mw_per_s)
-    barred: set[int] = set()
-    if ramping or flow is not None:
-        ways = ways_of(units, plan)
-        barred |= barred_by_ramp(units, ways) if ramping else set()
-        barred |= set() if flow is None else barred_by_river(units, ways, flow)
+    barred = barred_by_ramp(units, plan) if ramping else set()
+    if flow is not None:
+        barred |= barred_by_river(units, plan, flow)
     if flow is not None and waiting != flow.waiting:
         flow = flow._replace(waiting=waiting)
     return flow, Cycle(

@@ -171,9 +171,10 @@ def _plan(
     if water is not None and demand.discharge_m3s is not None:
         setting = setting._replace(asked_m3s=demand.discharge_m3s - water.fixed_m3s)
     if water is not None and flow is not None:
-        wanted_m3s = water.discharge_m3s(demand.load_mw)
+        wanted_m3s = water.discharge_m3s(demand.load_mw) if flow.licence.varies else None
         low_m3s, high_m3s = flow.licence.window_m3s(state.wall_s, flow.lead_s, wanted_m3s)
-        flow = flow._replace(window_m3s=(low_m3s, high_m3s))
+        if (low_m3s, high_m3s) != flow.window_m3s:
+            flow = flow._replace(window_m3s=(low_m3s, high_m3s))
         window_m3s = low_m3s - water.fixed_m3s, high_m3s - water.fixed_m3s
         setting = setting._replace(window_m3s=window_m3s)
     if state.standing.timetable.times_s:

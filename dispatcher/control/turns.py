@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from dispatcher.control.bands import nearest_band
-from dispatcher.control.flow import Flow
+from dispatcher.control.flow import Flow, passes_water
 from dispatcher.control.outputs import Role
 from dispatcher.control.regulation.mover import OFF
 from dispatcher.control.targets.foresight import start_s
@@ -12,29 +12,14 @@ from dispatcher.control.unit.machine import Phase
 from dispatcher.control.unit.record import Record
 from dispatcher.plant.curves import Interval
 
-Ways = dict[int, tuple[Interval, Interval]]
-
-
-def ways_of(units: Sequence[Record], plan: Plan) -> Ways:
-    """For each unit that is led: the band that it is in or bound for, and the next on its way."""
-    ways = {}
-    for index, unit in enumerate(units):
-        drive, bands_mw = unit.drive, unit.limits.bands_mw
-        if unit.role is Role.DISPATCHED and unit.life.phase is Phase.RUNNING:
-            near_mw = unit.output_mw if drive is None else drive.exit_mw or drive.power_mw
-            here = bands_mw.index(nearest_band(bands_mw, near_mw))
-            goal = bands_mw.index(nearest_band(bands_mw, plan.verdict.targets_mw[index]))
-            goal = goal if plan.runs(index) else -1
-            ahead = here + (goal > here) - (goal < here)
-            ways[index] = bands_mw[here], OFF if ahead < 0 else bands_mw[ahead]
-    return ways
-
 
 def unneeded_starts(
     units: Sequence[Record], plan: Plan, flow: Flow | None, total_mw: float, rise_mw_per_s: float
 ) -> tuple[int, ...]:
     """A unit starts when the ramp will soon need it, and the others can make way for it."""
-    targets_mw, idle, up, floor_mw, room_mw = plan.verdict.targets_mw, [], [], 0.0, 0.0
+    targets_mw, floor_mw, room_mw = plan.verdict.targets_mw, 0.0, 0.0
+    idle: list[int] = []
+    up: list[int] = []
     for index, unit in enumerate(units):
         if unit.role is not Role.DISPATCHED:
             floor_mw, room_mw = floor_mw + unit.output_mw, room_mw + unit.output_mw
@@ -64,48 +49,65 @@ def _top_mw(unit: Record, near_mw: float) -> float:
     return min(top_mw, unit.learnt.ceiling_mw or top_mw)
 
 
-def barred_by_ramp(units: Sequence[Record], ways: Ways) -> set[int]:
-    """A crossing waits for a start under way, and a stop for a crossing: each makes way for it."""
+def barred_by_ramp(units: Sequence[Record], plan: Plan) -> set[int]:
+    """Units stop one at a time, and none is left to cross a zone with no other to make way."""
+    ways = _ways(units, plan)
     crossing = {index for index, (band, ahead) in ways.items() if ahead not in (band, OFF)}
     if len(ways) == 1 and any(_switching(unit, Phase.STARTING) for unit in units):
         return crossing
     stopping = [index for index, (_, ahead) in ways.items() if ahead is OFF]
-    return set(stopping[:1]) if len(crossing) == 1 == len(ways) - len(stopping) else set()
+    leaving = any(_switching(unit, Phase.STOPPING) and passes_water(unit) for unit in units)
+    if leaving or (len(ways) == 2 and crossing):
+        return set(stopping)
+    stopping.sort(key=lambda index: units[index].output_mw - units[index].limits.lowest_mw)
+    return set(stopping[1:])
 
 
-def barred_by_river(units: Sequence[Record], ways: Ways, flow: Flow) -> set[int]:
+def barred_by_river(units: Sequence[Record], plan: Plan, flow: Flow) -> set[int]:
     """Those whose next band would leave no discharge within the limits.
 
     They wait only while another switch is under way, since then the wait will end.
     """
-    moves = {index: way for index, way in ways.items() if way[0] != way[1]}
-    if not moves or not any(map(_under_way, units)):
+    if not any(map(_under_way, units)):
         return set()
 
-    def water_m3s(index: int, band: Interval) -> list[float]:
-        spans: list[float] = flow.scale.plant.units[index].discharge_m3s(band).tolist()
-        return spans
+    def water_m3s(index: int, band: Interval) -> Interval:
+        return (
+            OFF if band is OFF else (flow.scale.m3s(index, band[0]), flow.scale.m3s(index, band[1]))
+        )
 
-    least_m3s = most_m3s = 0.0
+    ways, least_m3s, most_m3s = _ways(units, plan), 0.0, 0.0
     for index, (unit, now_m3s) in enumerate(zip(units, flow.units_m3s, strict=True)):
-        span_m3s = water_m3s(index, ways[index][0]) if index in ways else [now_m3s, now_m3s]
-        if _switching(unit, Phase.STARTING):
-            span_m3s[0] = flow.scale.lowest_m3s[index]
-        least_m3s += span_m3s[0]
+        span_m3s = water_m3s(index, ways[index][0]) if index in ways else (now_m3s, now_m3s)
+        starting = _switching(unit, Phase.STARTING)
+        least_m3s += flow.scale.lowest_m3s[index] if starting else span_m3s[0]
         most_m3s += 0.0 if _switching(unit, Phase.STOPPING) else span_m3s[1]
     barred = set()
-    for index, (band, ahead) in moves.items():
+    for index, (band, ahead) in ways.items():
         before_m3s, after_m3s = water_m3s(index, band), water_m3s(index, ahead)
-        more_m3s, less_m3s = (
-            max(after_m3s[0] - before_m3s[0], 0),
-            max(before_m3s[1] - after_m3s[1], 0),
-        )
+        more_m3s = max(after_m3s[0] - before_m3s[0], 0.0)
+        less_m3s = max(before_m3s[1] - after_m3s[1], 0.0)
         too_much = more_m3s and least_m3s + more_m3s > flow.window_m3s[1]
         if too_much or (less_m3s and most_m3s - less_m3s < flow.window_m3s[0]):
             barred.add(index)
         else:
             least_m3s, most_m3s = least_m3s + more_m3s, most_m3s - less_m3s
     return barred
+
+
+def _ways(units: Sequence[Record], plan: Plan) -> dict[int, tuple[Interval, Interval]]:
+    """For each unit that is led: the band that it is in or bound for, and the next on its way."""
+    ways = {}
+    for index, unit in enumerate(units):
+        drive, bands_mw = unit.drive, unit.limits.bands_mw
+        if unit.role is Role.DISPATCHED and unit.life.phase is Phase.RUNNING:
+            near_mw = unit.output_mw if drive is None else drive.exit_mw or drive.power_mw
+            here = bands_mw.index(nearest_band(bands_mw, near_mw))
+            goal = bands_mw.index(nearest_band(bands_mw, plan.verdict.targets_mw[index]))
+            goal = goal if plan.runs(index) else -1
+            ahead = here + (goal > here) - (goal < here)
+            ways[index] = bands_mw[here], OFF if ahead < 0 else bands_mw[ahead]
+    return ways
 
 
 def _switching(unit: Record, phase: Phase) -> bool:

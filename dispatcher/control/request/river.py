@@ -30,6 +30,7 @@ class Licence:
 
     def __init__(self, section: RiverSection) -> None:
         self._section = section
+        self.varies = bool(section.periods)
         self._span_s = (math.inf, -math.inf) if section.periods else (-math.inf, math.inf)
         self._limits = _filled(section)
         self._changes: list[tuple[float, Limits]] = []
