@@ -17,6 +17,9 @@ def paced(file: PlantFile, state: State, elapsed_s: float) -> tuple[Flow | None,
     # The plant ramp holds the total back, but never leads it past the targets.
     behind_mw = planned_mw - plan.extra_mw - demand.now_mw
     ramping = behind_mw * (demand.load_mw - demand.now_mw) > 0
+    # Targets that exceed the load anyway have that much for station service.
+    if trim_mw > 0 and not ramping:
+        trim_mw = max(trim_mw - max(planned_mw - plan.extra_mw - demand.load_mw, 0.0), 0.0)
     # What a unit called early gives beyond the load is not made up by the others meanwhile.
     if not ramping and not (state.foresight.floors_mw and behind_mw > 0 and plan.bound <= 0):
         behind_mw = 0.0

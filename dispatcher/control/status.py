@@ -114,6 +114,8 @@ def _stall(file: PlantFile, state: State) -> Stall | None:
     # A start or stop has a time limit of its own, and so has a unit that trails a moving load.
     if any(unit.life.phase in _SWITCHING and unit.drive for unit in fleet.units):
         return None
+    if any(unit.drive and unit.drive.exit_mw is not None for unit in fleet.units):
+        return None  # so has a crossing
     if targets.stream.lively(file.settings.control.settle_s, state.now_s):
         return None
     return stalled(state.stall, total_mw, goal_mw, miss_mw, miss_mw / 8, state.now_s)

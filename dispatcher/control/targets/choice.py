@@ -6,7 +6,7 @@ from dispatcher.control.bands import nearest_band
 from dispatcher.control.targets.keeping import kept_plan, pattern_of, weighed
 from dispatcher.control.targets.policies.base import Memory, Request
 from dispatcher.control.targets.setting import Setting
-from dispatcher.control.targets.situation import Situation, narrowed
+from dispatcher.control.targets.situation import Situation, narrowed, reserve_left_mw
 from dispatcher.control.targets.split import SLACK_SHARE, Plan, lawful, passes, planned
 from dispatcher.control.targets.stream import STREAM_CHANGES, Stream
 from dispatcher.control.unit.machine import Phase
@@ -84,7 +84,7 @@ def _kept(
     slack_mw = file.settings.policy.load_tolerance_mw
     if stream.lively(file.settings.control.settle_s, setting.now_s):
         slack_mw = max(slack_mw, _slack_mw(file))
-    reserve_mw = file.settings.control.spinning_reserve_mw
+    reserve_mw = reserve_left_mw(situation, file.settings.control.spinning_reserve_mw)
     pattern = pattern_of(plant, near_mw)
     # Bands that take more water than the best may keep a least discharge at the load itself.
     served, bound = lawful(planner.table, request)

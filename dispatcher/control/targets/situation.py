@@ -31,6 +31,7 @@ class Freedom(NamedTuple):
     unit: Unit
     fixed_mw: float | None  # set if the unit cannot be dispatched
     lock: Lock | None  # set if it can, but may not be started or stopped now
+    spare_mw: float = 0.0  # the reserve that a doubted unit most likely still has
 
 
 Situation = tuple[Freedom, ...]
@@ -39,7 +40,10 @@ Situation = tuple[Freedom, ...]
 def freedom(unit: Record, now_s: float) -> Freedom:
     if unit.role is Role.DISPATCHED:
         return Freedom(unit.limits.unit, None, _lock(unit, now_s))
-    return Freedom(unit.limits.unit, round(unit.level.value_mw, 3), None)
+    fixed_mw, spare_mw = round(unit.level.value_mw, 3), 0.0
+    if unit.role is Role.DOUBTED and fixed_mw > 0 and not unit.belief.conceded:
+        spare_mw = max(unit.limits.unit.max_mw - fixed_mw, 0.0)
+    return Freedom(unit.limits.unit, fixed_mw, None, spare_mw)
 
 
 def _lock(unit: Record, now_s: float) -> Lock | None:
@@ -58,7 +62,7 @@ def _lock(unit: Record, now_s: float) -> Lock | None:
 def narrowed(plant: Plant, situation: Situation, *, locked: bool) -> Plant:
     """The plant that is left to dispatch, with or without its locks."""
     units = []
-    for unit, fixed_mw, lock in situation:
+    for unit, fixed_mw, lock, _ in situation:
         if fixed_mw is not None or (locked and lock is Lock.OFF):
             unit = replace(unit, available=False) if unit.available else unit
         elif locked and lock is Lock.ON:
@@ -81,6 +85,11 @@ def called(situation: Situation, floors_mw: Sequence[float | None], step_mw: flo
 
 def fixed_total_mw(situation: Situation) -> float:
     return sum([entry.fixed_mw or 0.0 for entry in situation])
+
+
+def reserve_left_mw(situation: Situation, reserve_mw: float) -> float:
+    """What the dispatched units must keep of the reserve. A bad signal starts no unit for it."""
+    return reserve_mw and max(reserve_mw - sum([entry.spare_mw for entry in situation]), 0.0)
 
 
 def capability_mw(plant: Plant, situation: Situation) -> tuple[Interval, ...]:

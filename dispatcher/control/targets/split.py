@@ -12,7 +12,7 @@ from dispatcher.control.bands import clamp, nearest_band, running_bands, spread
 from dispatcher.control.request.river import EPSILON_M3S, lawful_mw
 from dispatcher.control.targets.policies.base import Memory, Planners, Request, Verdict
 from dispatcher.control.targets.reserve import headroom_mw, with_reserve
-from dispatcher.control.targets.situation import Lock, Situation, narrowed
+from dispatcher.control.targets.situation import Lock, Situation, narrowed, reserve_left_mw
 from dispatcher.optimize.table import Table
 from dispatcher.plant.curves import Interval
 from dispatcher.plant.file import PlantFile
@@ -60,7 +60,8 @@ def planned(
 
     def reserved(plan: Plan) -> Plan | None:
         # A load of zero means all off.
-        reserve_mw = control.spinning_reserve_mw if request.share_mw > 0 else 0.0
+        asked_mw = control.spinning_reserve_mw if request.share_mw > 0 else 0.0
+        reserve_mw = reserve_left_mw(situation, asked_mw)
         if not reserve_mw or not short_of(plan, reserve_mw):
             return plan
         widened = with_reserve(plan.plant, request, plan.verdict.targets_mw, reserve_mw)
@@ -70,7 +71,7 @@ def planned(
             return None
         if wider.bound < 0 or (passes(plan, request) and not passes(wider, request)):
             return plan._replace(short_of_reserve=True)  # the river cannot spare the water
-        reason = f"{wider.verdict.reason} More units run to keep {reserve_mw:g} MW in reserve."
+        reason = f"{wider.verdict.reason} More units run to keep {asked_mw:g} MW in reserve."
         verdict = wider.verdict._replace(reason=reason)
         return wider._replace(verdict=verdict, short_of_reserve=short_of(wider, reserve_mw))
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.support.loop import Loop
-from tests.support.rig import geheyan_with
+from tests.support.rig import Rig, geheyan_with
 
 LICENCE = {"min_discharge_m3s": 230, "max_discharge_m3s": 900}
 STEP_M3S = 45  # of a unit at its lowest output
@@ -73,12 +73,25 @@ def test_the_limits_hold_for_the_split_that_is_chosen_and_on_the_way_there(table
 
 
 def test_a_stream_of_small_changes_does_not_keep_bands_that_take_too_much_water():
-    file = geheyan_with(river={"max_discharge_m3s": 640}, control={"settle_s": 600})
-    loop = Loop(file, [290, 290, 10, 0])
-    for load_mw in (590, 591, 592, 594, 598, 599, 600):
+    file = geheyan_with(river={"max_discharge_m3s": 290}, control={"settle_s": 600})
+    loop = Loop(file, [55, 55, 55, 0])
+    for load_mw in (165, 170, 175, 178, 190, 200, 215, 230):
         loop.ask(load_mw, 4)
-        assert loop.decision["discharge_m3s"] <= 640
-    assert loop.run(60).total_mw[-1] == pytest.approx(600)
+        assert loop.decision["discharge_m3s"] <= 290
+    assert loop.run(60).total_mw[-1] == pytest.approx(230)
+
+
+def test_the_others_make_room_for_the_water_of_a_start():
+    file = geheyan_with(river={"max_discharge_m3s": 556}, control={"spinning_reserve_mw": 200})
+    loop = Loop(file, [250, 250, 0, 0]).ask(500, 60)
+    assert loop.discharge_m3s.max() < 557
+    assert ((loop.outputs_mw[-1] > 0).sum(), loop.total_mw[-1]) == (3, pytest.approx(500))
+
+
+def test_the_reserve_gives_way_where_the_river_cannot_spare_its_water():
+    file = geheyan_with(river={"max_discharge_m3s": 620}, control={"spinning_reserve_mw": 100})
+    loop = Loop(file, [300, 300, 0, 0]).ask(600, 5)
+    assert (loop.decision["shortfall_mw"], loop.alarms) == (0, {"reserve"})
 
 
 def test_a_stream_is_met_in_bands_that_pass_the_least_flow_though_the_best_would_not():
@@ -94,6 +107,23 @@ def test_units_keep_their_bands_until_a_slow_start_can_carry_the_least_flow():
     assert loop.decision["starts"] == 1
     assert loop.discharge_m3s.min() > 228
     assert loop.total_mw[-1] == pytest.approx(161)
+
+
+@pytest.mark.parametrize(("load_mw", "limit_m3s"), [(1200, 850), (0, 700)])
+def test_the_limits_hold_while_a_table_is_being_built(load_mw, limit_m3s):
+    file = geheyan_with(river={"min_discharge_m3s": 700, "max_discharge_m3s": 850})
+    rig = Rig([250, 250, 250, 0], file)
+    rig.ask(750)
+    rig.building = True
+    rig.units["u4"].trip()
+    rig.run(2)
+    rig.ask(load_mw)
+    rig.run(40)
+    planned_m3s = file.plant().discharge_m3s(
+        [u.target_mw or 0 for u in rig.controller.view().units]
+    )
+    assert 700 <= planned_m3s <= 850
+    assert planned_m3s == pytest.approx(limit_m3s, abs=1)
 
 
 def test_the_water_of_a_unit_in_manual_counts():
