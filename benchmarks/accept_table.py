@@ -12,7 +12,6 @@ from benchmarks.report import markdown
 SHOWN = {
     "agc-log": ("mean error",),
     "agc-crossing": ("mean error", "gate travel"),
-    "offset": ("steady error",),
     "crossing": ("excursion",),
 }
 
