@@ -15,8 +15,8 @@ def diagram() -> str:
         events: dict[Phase, list[str]] = defaultdict(list)
         for event, to in row.items():
             if to is not phase:
-                events[to].append(event.replace(" ", "_"))
-        lines += [f"  {phase}-->{to}:{'/'.join(names)}" for to, names in events.items()]
+                events[to].append(event)
+        lines += [f"  {phase} --> {to}: {', '.join(names)}" for to, names in events.items()]
     return "\n".join([*lines, "```"])
 
 

@@ -13,7 +13,7 @@ from dispatcher.control.unit.machine import Phase
 from dispatcher.control.unit.spec import derated
 from dispatcher.plant.file import PlantFile
 
-STREAM_REVIEW_S = 60.0  # how often the policy is heard in a stream of small changes
+STREAM_REVIEW_S = 120.0  # how often the policy is heard in a stream of small changes
 
 
 class Past(NamedTuple):

@@ -5,46 +5,20 @@ own choice is taken only if it also holds the loads of late, and has been worth 
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
+from dispatcher.control.targets.blurred import blurred
 from dispatcher.control.targets.policies.base import Request, Verdict
 from dispatcher.control.targets.policies.patterns import Pattern, level_of
 from dispatcher.control.targets.policies.reasons import describe_switches, describe_total
-from dispatcher.control.targets.policies.splitter import Splitter
 from dispatcher.control.targets.split import Plan
 from dispatcher.control.targets.stream import Stream
-from dispatcher.optimize.grid import allowed_steps, twins
 from dispatcher.optimize.table import Table
 from dispatcher.plant.model import Plant
 from dispatcher.plant.sections.policy import PolicySection
 
-ALLOWANCE_PERCENT = 0.02  # the split within the bands is not reshuffled for less
-BLUR_SHARE = 0.012  # of its maximum: how far a unit strays from its target under a moving load
 MARGIN = 0.25  # of the stream's range, that new bands must hold on either side of it
-
-
-@lru_cache(maxsize=2)
-def _splitter(table: Table) -> Splitter:
-    """On blurred curves, since a narrow dip in one saves nothing if no unit can stay in it."""
-    step_mw, grids = table.plant.step_mw, []
-    for unit, grid in zip(table.plant.units, table.grid.units, strict=True):
-        costs = grid.costs.copy()
-        reach = round(2 * BLUR_SHARE * unit.max_mw / step_mw)
-        window = np.hanning(2 * reach + 3)[1:-1]
-        for low, high in allowed_steps(unit, step_mw):
-            if high - low > reach:
-                band = np.pad(costs[low : high + 1], reach, "reflect", reflect_type="odd")
-                costs[low : high + 1] = np.convolve(band, window / window.sum(), "valid")
-        grids.append(replace(grid, costs=costs))
-    return Splitter(replace(table, grid=replace(table.grid, units=tuple(grids))), ALLOWANCE_PERCENT)
-
-
-@lru_cache(maxsize=2)
-def _twins(table: Table) -> list[list[int]]:
-    return twins(table.plant)
 
 
 def pattern_of(plant: Plant, outputs_mw: Sequence[float]) -> Pattern:
@@ -61,7 +35,7 @@ def kept_plan(
     reserve_mw: float,
 ) -> Plan | None:
     """The best split in these bands or, failing that, with one unit switched; else None."""
-    plant, splitter, step_mw = table.plant, _splitter(table), table.plant.step_mw
+    plant, splitter, step_mw = table.plant, blurred(table), table.plant.step_mw
     allowed = splitter.bands.levels
     before = pattern
     pattern = tuple(
@@ -81,7 +55,6 @@ def kept_plan(
         fitting = [each for each in _neighbours(pattern, allowed) if holds(each, 0.0)]
         if not fitting:
             return None
-        water_m3s = splitter.estimate_m3s(np.array(fitting), np.full((len(fitting), 1), total))
         worn, (start_turns, stop_turns) = request.wear_counts or [0] * len(pattern), plant.turns
 
         def preference(place: int) -> tuple[bool, float, int, int]:
@@ -89,34 +62,19 @@ def kept_plan(
             # A start takes minutes, and so does the one that undoes a stop.
             slow = 0 in (pattern[unit], fitting[place][unit])
             turn = (stop_turns if pattern[unit] else start_turns)[unit] if slow else 0
-            return slow, round(float(water_m3s[place, 0]), 3), turn, worn[unit]
+            return slow, round(splitter.discharge_m3s(fitting[place], total), 3), turn, worn[unit]
 
         pattern = fitting[min(range(len(fitting)), key=preference)]
     low, high = splitter.bands.limits(pattern)
     served = int(min(max(total, low.sum()), high.sum()))
-    targets_mw = splitter.split(pattern, served, near_mw).targets_mw
-    targets_mw = _dealt(table, pattern, targets_mw, request.current_mw)
+    targets_mw, discharge_m3s = splitter.split(pattern, served, near_mw, request.current_mw)
     reason = "The load keeps changing, so the units stay in their bands."
     if pattern != before and (switches := describe_switches(plant, near_mw, targets_mw)):
         reason = f"The load keeps changing, and has left the units' bands: {switches}."
     if served == total:
         reason += describe_total(request, total * step_mw, total * step_mw, step_mw)
-    pairs = zip(table.grid.units, targets_mw, strict=True)
-    discharge_m3s = round(sum([grid.costs.item(round(mw / step_mw)) for grid, mw in pairs]), 8)
     least_m3s = min(table.least_m3s(served), discharge_m3s)
     return Plan(plant, Verdict(targets_mw, discharge_m3s, least_m3s, reason), kept=True)
-
-
-def _dealt(
-    table: Table, pattern: Pattern, targets_mw: Sequence[float], current_mw: Sequence[float]
-) -> tuple[float, ...]:
-    """Twins in one band get their targets in the order of their outputs, so that none swap."""
-    dealt_mw = list(targets_mw)
-    for group in _twins(table):
-        places = sorted(group, key=lambda unit: (pattern[unit], current_mw[unit]))
-        for unit, target_mw in zip(places, sorted([targets_mw[i] for i in group]), strict=True):
-            dealt_mw[unit] = target_mw
-    return tuple(dealt_mw)
 
 
 def _neighbours(pattern: Pattern, allowed: Sequence[Sequence[int]]) -> Iterator[Pattern]:
