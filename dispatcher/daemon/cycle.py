@@ -5,7 +5,6 @@ before anything else is done.
 """
 
 import asyncio
-import os
 
 import structlog
 
@@ -153,7 +152,6 @@ class Cycle:
     def _announce(self, decision: Decision) -> None:
         self._link.session.publish(self._core.reports.decision(decision))
         self._announced_s = self._clock.now().control_s
-        os.sched_yield()  # a broker on this machine is often woken on this very core
 
     def _act(self, outputs: Outputs, now: Now) -> None:
         core, session, decision = self._core, self._link.session, outputs.decision
