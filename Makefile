@@ -19,6 +19,7 @@ lint: install
 
 docs: install
 	$(BIN)/python -m tools.plant_keys > docs/plant-keys.md
+	$(BIN)/python -m tools.unit_diagram
 
 install: .venv/installed
 
