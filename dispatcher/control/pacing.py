@@ -39,6 +39,8 @@ def paced(file: PlantFile, state: State, elapsed_s: float) -> tuple[Flow | None,
         barred |= barred_by_river(units, plan, flow)
     if flow is not None and waiting != flow.waiting:
         flow = flow._replace(waiting=waiting)
+    # A total that the river holds does not move with the load, so it leads no unit anywhere.
+    bound = plan.bound or (flow is not None and flow.holding and not flow.pacing)
     return flow, Cycle(
         state.now_s,
         elapsed_s,
@@ -47,7 +49,7 @@ def paced(file: PlantFile, state: State, elapsed_s: float) -> tuple[Flow | None,
         shortfall_mw=demand.load_mw + plan.extra_mw - planned_mw,
         behind_mw=behind_mw,
         trim_mw=trim_mw,
-        following=targets.stream.lively(file.settings.control.settle_s, state.now_s),
+        following=not bound and targets.stream.lively(file.settings.control.settle_s, state.now_s),
         paced=ramping,
         waiting=waiting,
         barred=tuple([units[index].spec.id for index in barred]),
