@@ -16,6 +16,7 @@ MAX_PATTERNS = 256
 MAX_BINS = 1500
 _NEIGHBOURS = 0.2  # the share of the futures, on each side in load, that advise a future
 _BARRED_M3S = 1e18
+_CACHED_ENTRIES = 20_000
 
 
 class Candidates:
@@ -40,6 +41,7 @@ class Candidates:
         self._distances: tuple[Pattern, Floats, Ints, Floats] | None = None  # the last asked for
         self.levels: Ints = np.array(patterns)
         self._splitter = splitter
+        self._served: dict[int, tuple[Ints, Floats]] = {}
         self.lows, self.highs = (each.sum(axis=1) for each in splitter.bands.limits(self.levels))
         origins, targets, prices_m3 = space.moves(patterns, prices)
         self._moves = origins, targets, prices_m3.astype(np.float32)
@@ -57,8 +59,12 @@ class Candidates:
         return served, discharge_m3s * np.maximum(totals / np.maximum(served, 1), 1)
 
     def serve_one(self, total: int) -> tuple[Ints, Floats]:
-        served, discharge_m3s = self.serve(np.array([total]))
-        return served[:, 0], discharge_m3s[:, 0]
+        if (found := self._served.get(total)) is None:
+            if len(self._served) * len(self.patterns) > _CACHED_ENTRIES:
+                self._served.clear()
+            served, discharge_m3s = self.serve(np.array([total]))
+            found = self._served[total] = served[:, 0], discharge_m3s[:, 0]
+        return found
 
     def distances(self, merged: Pattern) -> tuple[Floats, Ints, Floats]:
         """The price of going to each pattern, the levels changed on the way, and how far out of

@@ -1,6 +1,7 @@
 """Discharge and splits within a band pattern, for plants of any size and with no table."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from dispatcher.optimize.table import Table
 from dispatcher.plant.curves import Floats
 
 MAX_PIECES = 48  # of a band's hull; a smooth curve has one for every step
+_to_mw = lru_cache(20_000)(to_mw)
 
 
 class Split(NamedTuple):
@@ -47,7 +49,7 @@ class Splitter:
             least_m3s,
             (0 if thrifty else self._allowance * least_m3s) + table.grid.tie,
         )
-        targets_mw = tuple([to_mw(output, step_mw) for output in outputs.tolist()])
+        targets_mw = tuple([_to_mw(output, step_mw) for output in outputs.tolist()])
         return Split(targets_mw, round(discharge_m3s, 8), discharge_m3s - found_m3s)
 
 

@@ -9,6 +9,7 @@ switch can wait at no loss. So it cannot hunt while the load stands still.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,7 @@ class WearPlanner:
         self.table, self._policy, self._prices = table, policy, prices
         self._splitter = Splitter(table, policy.water_allowance_percent)
         self._space = Patterns(alike(table.plant), self._splitter.bands.levels, table.plant.turns)
+        self._merge = lru_cache(64)(self._space.merge)
         self._rated_mw = sum(unit.max_mw for unit in table.plant.units)
         self._whole = (
             self._candidates(self._space.all()) if self._space.count <= MAX_PATTERNS else None
@@ -70,9 +72,9 @@ class WearPlanner:
             memory.observe(*seen) if isinstance(memory, LoadMemory) else LoadMemory.begin(*seen)
         )
         levels = tuple(map(level_of, plant.units, current_mw))
-        merged = self._space.merge(levels)
+        merged = self._merge(levels)
         candidates = self._whole or self._candidates_near(request, merged)
-        pick = self._pick(candidates, merged, request, learnt, ahead)
+        pick = self._pick(candidates, merged, request, nearest, learnt, ahead)
         if pick.pattern != merged:
             levels = self._space.assign(pick.pattern, levels, current_mw, request.wear_counts)
         split = self._splitter.split(levels, pick.total, current_mw)
@@ -91,11 +93,10 @@ class WearPlanner:
         return Verdict(split.targets_mw, split.discharge_m3s, least_m3s, reason, learnt)
 
     def _options(
-        self, candidates: Candidates, request: Request
+        self, candidates: Candidates, request: Request, nearest: int
     ) -> tuple[Ints, Floats, Flags, Flags]:
         """By pattern: the total served, its water, if that is the load, and if it will do."""
         table, load_mw = self.table, request.share_mw
-        nearest = table.totals.nearest(load_mw)
         served, water_m3s = candidates.serve_one(nearest)
         exact = allowed = served == nearest
         # A load of zero means all off, which no tolerance overrides.
@@ -113,14 +114,15 @@ class WearPlanner:
         candidates: Candidates,
         merged: Pattern,
         request: Request,
+        nearest: int,
         memory: LoadMemory,
         ahead: Ahead | None,
     ) -> _Pick:
-        served, water_m3s, exact, allowed = self._options(candidates, request)
+        served, water_m3s, exact, allowed = self._options(candidates, request, nearest)
         here = candidates.places.get(merged)
         if here is not None and allowed[here]:
             allowed = exact & (water_m3s < water_m3s[here] - self.table.grid.tie)
-            if not allowed.any():
+            if not np.count_nonzero(allowed):
                 return _Pick(merged, int(served[here]), 0.0)
             allowed[here] = True
         else:
