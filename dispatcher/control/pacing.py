@@ -3,7 +3,7 @@
 import math
 
 from dispatcher.control.flow import Flow, held
-from dispatcher.control.regulation.driving import Cycle
+from dispatcher.control.regulation.moving import Cycle
 from dispatcher.control.state import State
 from dispatcher.control.turns import barred_by_ramp, barred_by_river, unneeded_starts
 from dispatcher.plant.file import PlantFile

@@ -13,7 +13,9 @@ from dispatcher.control.guard import Scene, guarded
 from dispatcher.control.inputs import Inputs, Mode
 from dispatcher.control.outputs import Alarm, AlarmKind, Command, Decision, Outputs, Status
 from dispatcher.control.pacing import paced
-from dispatcher.control.regulation.driving import Cycle, clear_zone, drive_units, lead_out
+from dispatcher.control.regulation.driving import drive_units
+from dispatcher.control.regulation.moving import Cycle
+from dispatcher.control.regulation.parking import clear_zone, lead_out
 from dispatcher.control.regulation.takeover import command_of
 from dispatcher.control.request.standing import Facts, advance
 from dispatcher.control.signals import frequency_after, head_after, meter_after

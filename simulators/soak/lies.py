@@ -13,11 +13,13 @@ class Lie:
         self._rated_mw = rated_mw
         self._first = first
         self._messages = 0
+        self.hid_a_move = False  # the unit has stood still or been in manual meanwhile
         self.unchecked = False  # no command gainsays it, or an operator has vouched for it
 
     def told(self, true: Reading) -> Reading:
         kind, draw, power_mw = self.kind, self._draw, true.power_mw
         self._messages += 1
+        self.hid_a_move |= true.manual or abs(power_mw) < self._rated_mw / 50
         if kind in GLITCHES and self._messages > 1:
             return true
         match kind:

@@ -26,6 +26,7 @@ class UnitTruth:
         self.upset_s = NEVER  # when a fault last began or ended
         self.pardoned_s = NEVER  # until then the dispatcher may still be waiting to retry it
         self.failures = 0  # the most that it can have counted since a reset, of any kind
+        self.has_seemed_slow = False  # it has been stuck, or its power signal has lied
         self.locked_out = False  # as the dispatcher says
         self.latched = False  # it has tripped, and takes no command until it has reported that
         self.state_since_s = NEVER
@@ -105,6 +106,7 @@ class UnitTruth:
         began = self.faults.pop(kind, event)
         if begins and kind is not Kind.DROP:
             self.faults[kind] = event
+        self.has_seemed_slow |= kind in (Kind.STUCK, Kind.FROZEN, Kind.WRAPPED)
         plc.stuck = Kind.STUCK in self.faults
         plc.fails_to_start = Kind.FAILED_START in self.faults
         plc.fails_to_stop = Kind.FAILED_STOP in self.faults

@@ -129,3 +129,21 @@ def test_a_hold_that_is_saved_with_another_clock_keeps_its_timers():
     rig.now_s += 3600
     rig.controller.restore(saved, rig.now_s, age_s=2)
     assert rig.ask(950).shortfall_mw == 50
+
+
+def test_a_unit_that_drops_out_while_it_is_stuck_has_tripped():
+    rig = needed()
+    rig.units["u1"].stuck = True
+    rig.ask(1150)
+    rig.run(60)
+    assert ("not_following", "u1") in rig.alarms
+    drop(rig.units["u1"])
+    rig.run(60)
+    assert (("tripped", "u1") in rig.alarms, rig.outputs_mw[0]) == (True, 0)
+
+
+def test_a_unit_that_is_locked_out_and_unavailable_gets_no_command():
+    rig = locked_out()
+    rig.units["u1"].trip()
+    rig.run(20)
+    assert ("u1" in rig.commands, ("locked_out", "u1") in rig.alarms) == (False, True)

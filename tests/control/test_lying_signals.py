@@ -248,3 +248,20 @@ def test_a_unit_that_reports_on_change_is_given_longer_than_one_that_does_not():
     assert rig.alarms == {("silent", "u2")}
     rig.run(10)
     assert rig.alarms == {("silent", "u1"), ("silent", "u2")}
+
+
+@pytest.mark.parametrize("state", [STOPPED, UnitState.STOPPING, UnitState.STARTING])
+def test_a_false_state_alone_does_not_stop_a_unit_at_its_minimum(state):
+    rig = Rig([10, 0, 0, 0])
+    rig.ask(10)
+    rig.lies["u1"] = {"state": state}
+    rig.run(60)
+    assert (rig.outputs_mw, rig.alarms) == ([10, 0, 0, 0], {("doubtful", "u1")})
+
+
+def test_a_false_state_alone_does_not_start_a_unit():
+    rig = settled()
+    rig.ask(899)
+    rig.lies["u4"] = {"state": RUNNING}
+    rig.run(60)
+    assert (rig.outputs_mw[3], rig.alarms) == (0, {("doubtful", "u4")})

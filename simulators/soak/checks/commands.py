@@ -131,7 +131,9 @@ class Ramps(Check):
             if unit.shown and _credible(self.world, unit):
                 low_mw, high_mw = sorted((measured_mw, max(unit.shown.power_mw, 0.0)))
             lead_mw = ramp * cycle_s + unit.spec.noise_mw + unit.spec.play_mw
-            if unit.failures:  # a unit that was stuck near its command has taught it an offset
+            if (
+                unit.has_seemed_slow
+            ):  # a unit that was stuck near its command has taught it an offset
                 lead_mw += unit.spec.follow_mw
             top_mw = max(high_mw, lowest_mw(unit)) + lead_mw
             if previous and unit.told.max_mw is not None and previous.power_mw > unit.told.max_mw:
@@ -167,6 +169,8 @@ class Commitment(Check):
         spec = unit.spec
         if verb == "started" and unit.shown and unit.shown.state is STARTING:
             return  # nothing tells that from a start by an operator
+        if unit.lie and unit.lie.hid_a_move and _credible(self.world, unit):
+            return  # as far as any signal says, it has been like this all along
         if not self.spec.auto_start_stop:
             raise self.violation(f"was {verb}, although that is left to operators", unit)
         early_s = unit.locked_until_s - self.world.now_s

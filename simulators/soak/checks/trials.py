@@ -99,7 +99,8 @@ class Signals(_Trial):
     """One lying signal stops, steps and starts no unit, leaves the total alone, and is alarmed.
 
     Where it looks like a trip, the others may cover for it until a second signal speaks. With
-    no state and no meter there is none, so a lasting zero may also start them.
+    no state and no meter there is none, so a lasting zero may also start them; and so may a
+    lasting lower value, with no meter.
     """
 
     name, counts = "signals", "lies"
@@ -122,6 +123,10 @@ class Signals(_Trial):
         if liar and liar.lie and liar.shown and liar.told and self.from_mw[liar] > 0:
             fallen = abs(liar.shown.power_mw) < liar.spec.follow_mw
             self._covered |= fallen and liar.shown.state is not RUNNING
+            # A lower output that lasts may be a real runback.
+            lasts = world.now_s - event.at_s >= self.spec.follow_timeout_s - self.spec.cycle_s
+            lower = event.kind is Kind.WRAPPED and 0 < liar.shown.power_mw < liar.told.power_mw
+            self._covered |= lasts and lower and not self.spec.meter
             if self._covered and event.kind not in GLITCHES and not self.spec.meter:
                 self.judge_switching(event, may_start=True)
                 return

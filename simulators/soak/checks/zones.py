@@ -11,7 +11,20 @@ from simulators.soak.truth import UnitTruth
 from simulators.soak.world import World
 from simulators.unit import STOPPING
 
+EASED_SHARE = 0.4
 _MILD = frozenset({Kind.DERATING})  # faults that leave a unit able to cross
+
+
+def _pace(world: World) -> float:
+    """The least share of its ramp at which a unit is led through a zone.
+
+    Where units trail their commands, or have seemed to, a crossing may ease off for the others.
+    """
+    spec = world.spec
+    brisk = spec.lag_s <= max(1.0, spec.cycle_s / 2) and not any(
+        u.has_seemed_slow for u in world.units
+    )
+    return 1.0 if brisk else EASED_SHARE
 
 
 class Dwelling(Check):
@@ -43,7 +56,9 @@ class Dwelling(Check):
             ways = 2 if world.now_s - turned_s <= stay_s + self.spec.cycle_s else 1
             width_mw = max(zone[1], visit[0][1]) - min(zone[0], visit[0][0])
             limit_s = (
-                ways * width_mw / spec.true_ramp_mw_per_s + 4 * spec.lag_s + 3 * self.spec.cycle_s
+                ways * width_mw / min(spec.true_ramp_mw_per_s, _pace(world) * spec.ramp_mw_per_s)
+                + 4 * spec.lag_s
+                + 3 * self.spec.cycle_s
             )
             if stay_s > limit_s:
                 raise self.violation(f"has been in zone {zone} for {stay_s:g} s", unit)
@@ -91,7 +106,7 @@ class Crossing(Check):
             moved_mw = command.power_mw - previous.power_mw
             if moved_mw * heading < -1e-3:
                 raise self.violation(f"was turned back in zone {zone}", unit)
-            due_mw = unit.spec.ramp_mw_per_s * (world.now_s - since_s)
+            due_mw = _pace(world) * unit.spec.ramp_mw_per_s * (world.now_s - since_s)
             if zone[0] < command.power_mw < zone[1] and abs(moved_mw) < 0.99 * due_mw - 2e-3:
                 text = f"moved {abs(moved_mw):g} MW in zone {zone}, where it can do {due_mw:g}"
                 raise self.violation(text, unit)
