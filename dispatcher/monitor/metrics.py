@@ -13,7 +13,7 @@ from dispatcher.control.outputs import AlarmKind, Role, UnitView, View
 from dispatcher.monitor.catalog import LATENCY_BOUNDS_S, VERSION, WATTS_PER_MW, Metric
 from dispatcher.monitor.known import UNMEASURED
 from dispatcher.monitor.state import Monitor
-from dispatcher.monitor.wear import WearCounter, counts
+from dispatcher.monitor.wear import WearCounter
 
 # The metric, its value, then the values of its labels after `plant`.
 Sample = tuple[Metric, float | None, *tuple[str, ...]]
@@ -137,7 +137,7 @@ def _unit(unit: UnitView) -> Iterator[Sample]:
 
 
 def _wear(unit: UnitView, counter: WearCounter) -> Iterator[Sample]:
-    for row, added, lifetime in zip(_WEAR, counter.added, counts(unit.wear), strict=True):
+    for row, added, lifetime in zip(_WEAR, counter.added, unit.wear, strict=True):
         added_metric, lifetime_metric, convert = row
         yield added_metric, convert(added), unit.id
         yield lifetime_metric, convert(lifetime), unit.id

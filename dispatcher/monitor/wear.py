@@ -9,20 +9,16 @@ from dispatcher.control.outputs import UnitView, Wear
 
 LAG_S = 60.0  # state from the leader may be this far behind or ahead
 
-Counts = tuple[float, ...]
-
-
-def counts(wear: Wear) -> Counts:
-    return wear.crossings, wear.starts, wear.stops, wear.movement_mw, wear.zone_s
+Counts = tuple[float, ...]  # in the order of Wear's fields
 
 
 class WearCounter:
     def __init__(self, unit: UnitView) -> None:
-        self._highest = counts(unit.wear)
-        self.added: Counts = (0,) * len(self._highest)
+        self._highest: Counts = unit.wear
+        self.added: Counts = Wear()
 
     def observe(self, unit: UnitView, elapsed_s: float) -> None:
-        lifetime = counts(unit.wear)
+        lifetime = unit.wear
         if lifetime == self._highest:
             return
         gains = [new - old for new, old in zip(lifetime, self._highest, strict=True)]

@@ -103,8 +103,9 @@ def test_a_reloaded_plant_file_is_counted_and_used():
 def wear_series(*lifetimes):
     """What one process shows for crossings and movement, after each cycle."""
     monitor, clock = running_monitor()
-    shown, wear = [], Wear()  # one object, changed in place
-    for wear.crossings, wear.movement_mw in lifetimes:
+    shown = []
+    for crossings, movement_mw in lifetimes:
+        wear = Wear(crossings=crossings, movement_mw=movement_mw)
         clock.now_s += 1
         monitor.observe(view([unit_view(1, 250, wear=wear)]))
         names = ("unit_crossings_total", "unit_movement_watts_total")
