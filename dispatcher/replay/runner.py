@@ -125,10 +125,8 @@ def _live(course: Course, name: str, prices: Prices, progress: Progress) -> Targ
         columns += course.room(block) if course.river else ()
         splits_mw = np.empty(targets.steps[block].shape)
         for row, (index, load_mw, now_s, *room) in enumerate(plain_rows(*columns)):
-            planner, request = (
-                planner_for(index),
-                Request(load_mw, current_mw, now_s, schedule=schedule),
-            )
+            planner = planner_for(index)
+            request = Request(load_mw, current_mw, now_s, schedule=schedule)
             if room:
                 request = _within(request, planner.table, flow_m3s, *room)
             current_mw, flow_m3s, _, _, memory = planner.decide(request, memory)
