@@ -101,9 +101,9 @@ class Commands:
                 self._count(dropped.result, str(dropped))
             except Unreachable as error:
                 self._count("unreachable", str(error))
-            except PlcError as error:
+            except Exception as error:  # what one PLC sends must not stop the others
                 self.failing = True
-                self._count("failed", str(error))
+                self._count("failed", str(error) if isinstance(error, PlcError) else repr(error))
             else:
                 self.failing = False
                 self._metrics.command_seconds.observe(time.monotonic() - job.arrived_s)

@@ -36,7 +36,7 @@ from dispatcher.plant.sections.document import Settings
 
 _TABLES = tuple(ModbusPlace.model_fields)
 _NODE = re.compile(
-    r"(ns=[0-9]{1,4};|nsu=[^;]+;)?(i=[0-9]{1,9}|s=.+|g=[0-9a-fA-F]{8}(-?[0-9a-fA-F]{4}){6})"
+    r"(ns=[0-9]{1,4};|nsu=[^;]+;)?(i=[0-3]?[0-9]{1,9}|s=.+|g=[0-9a-fA-F]{8}(-?[0-9a-fA-F]{4}){6})"
 )
 
 

@@ -63,7 +63,11 @@ class Poller:
                 tasks.create_task(self._commands.run())
             while True:
                 self.turned_s = time.monotonic()
-                await self._poll()
+                try:
+                    await self._poll()
+                except Exception as error:  # what one PLC sends must not stop the others
+                    self._bus.reach(self.name, False)
+                    self._note(f"unexpected: {error!r}")
                 await asyncio.sleep((phase * poll_s - time.monotonic()) % poll_s)
 
     async def _poll(self) -> None:

@@ -5,6 +5,7 @@ import struct
 from collections import defaultdict
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
+from typing import Any
 
 from dispatcher.bridge.points import Point, Register
 from dispatcher.bridge.registers import seq_limit
@@ -23,6 +24,7 @@ class _Device:
     def __init__(self, program: Program, points: Sequence[Register]) -> None:
         self._program = program
         self._units = {point.unit_id for point in points if point.unit_id}
+        self._types: dict[Point, str] = {point: point.format.type for point in points}
         self._at: dict[tuple[str, int], list[Register]] = defaultdict(list)
         self._flags: dict[tuple[str, int], int] = defaultdict(int)
         for point in points:
@@ -75,7 +77,7 @@ class _Device:
     def _write(self, table: str, words: dict[int, int]) -> None:
         if any((table, address) not in self._at for address in words):
             raise _Refusal(BAD_ADDRESS)
-        values = {}
+        values: dict[Point, Any] = {}
         for point in dict.fromkeys(one for address in words for one in self._at[table, address]):
             own = [
                 words[at] if at in words else self._word(table, at) for _, at in point.span.cells
@@ -83,8 +85,7 @@ class _Device:
             value = point.format.unpack(own)
             picked = (int(value) >> bit & 1 for bit in point.bits)
             values[point] = sum(b << at for at, b in enumerate(picked)) if point.bits else value
-        limits: dict[Point, str] = {point: point.format.type for point in values}
-        self._program.write(dict(values.items()), lambda point: seq_limit(limits[point]))
+        self._program.write(values, lambda point: seq_limit(self._types[point]))
 
 
 @asynccontextmanager

@@ -1,8 +1,10 @@
 """What is written, and what never is."""
 
+import socketserver
 import struct
+import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import pytest
 
@@ -83,6 +85,24 @@ def test_a_stalled_broker_connection_is_given_up_with_what_it_holds(site):
     site.command("a", 202)
     running.wait_commands("written")
     assert site.written("setpoint") == [202]
+
+
+@pytest.mark.parametrize("reply", [b"HTTP/1.1 400 Bad Request\r\n\r\n", b"\0\0\0\5\1\3\2\0\0"])
+def test_a_device_that_talks_nonsense_publishes_nothing_and_stops_no_other(site, reply):
+    class Babbler(socketserver.BaseRequestHandler):
+        def handle(self):
+            with suppress(OSError):
+                while request := self.request.recv(999):
+                    self.request.sendall(request[:2] + reply)
+
+    server = site.enter_context(socketserver.ThreadingTCPServer(("127.0.0.1", 0), Babbler))
+    server.daemon_threads = True
+    threading.Thread(target=server.serve_forever, args=[0.05]).start()
+    site.callback(server.shutdown)
+    running = site.bridge(modbus__units__a__port=server.server_address[1], bridge__timeout_s=1)
+    running.wait_problem(str(server.server_address[1]))
+    site.wait_polls(5, "units/b/telemetry")
+    assert site.wire.bodies("units/a/telemetry") == []
 
 
 def test_a_plc_that_hangs_delays_no_other(site):
