@@ -5,25 +5,21 @@ from typing import NamedTuple
 
 from dispatcher.control.inputs import Inputs, Sample
 from dispatcher.control.instants import NEVER
-from dispatcher.control.outputs import Role
 from dispatcher.control.signals import Frequency, Meter
+from dispatcher.control.sway import Sway
 from dispatcher.control.unit.belief import Trust
 from dispatcher.control.unit.observe import Surroundings, observed
 from dispatcher.control.unit.record import Record
 from dispatcher.plant.file import PlantFile
 
-# Shares of a unit's rating.
-PUSHED_SHARE = 0.015
-MAX_DROOP_SHARE = 0.3
-LONGEST_SWAY_S = 900.0
+TELLING_SHARE = 0.03  # of capacity: the meter cannot bear out or deny a smaller change
 
 
 class Fleet(NamedTuple):
     units: tuple[Record, ...]
     known: bool = False  # enough units have reported to act
     first_heard_s: float = NEVER  # after a gap, while the others are waited for
-    calm_mw: tuple[tuple[float, float], ...] = ()  # measured and expected, when they last agreed
-    sway_s: float = NEVER  # since when all governors seem to answer frequency
+    sway: Sway = Sway()
 
     @property
     def output_mw(self) -> float | None:
@@ -42,9 +38,6 @@ class Fleet(NamedTuple):
             for unit in self.units
         )
 
-    def swayed(self, now_s: float) -> bool:
-        return now_s - self.sway_s < LONGEST_SWAY_S
-
     def released(self) -> "Fleet":
         """Forget the commands in force, so that the next ones begin from measured outputs."""
         return self._replace(units=tuple([unit.released() for unit in self.units]))
@@ -57,7 +50,7 @@ class Fleet(NamedTuple):
 def fleet_after(
     file: PlantFile, fleet: Fleet, inputs: Inputs, frequency: Frequency, meter: Meter, now_s: float
 ) -> Fleet:
-    clear = frequency.steady and not fleet.swayed(now_s)
+    clear = frequency.steady and not fleet.sway.lasts(now_s)
     around, readings = Surroundings(frequency.droop_share if clear else None), inputs.readings
     units = [observed(unit, readings.get(unit.spec.id), around, now_s) for unit in fleet.units]
     if meter.meter_mw is not None and (
@@ -70,18 +63,13 @@ def fleet_after(
             else observed(old, readings.get(old.spec.id), around, now_s)
             for old, new in zip(fleet.units, units, strict=True)
         ]
-    calm_mw: tuple[tuple[float, float], ...] = ()
-    sway_s = NEVER
-    if frequency.frequency_hz is None:
-        calm_mw, swaying = _sway(units, fleet.calm_mw)
-        if swaying:
-            sway_s = now_s if fleet.sway_s == NEVER else fleet.sway_s
+    sway = fleet.sway.after(units, now_s) if frequency.frequency_hz is None else Sway()
 
     # After a gap, units report one by one: wait for the rest before calling them silent.
     expected = [unit for unit in units if unit.spec.rules.in_service]
     heard = sum([unit.feed.fresh for unit in expected])
     if fleet.known or not heard:
-        return Fleet(tuple(units), heard > 0, NEVER, calm_mw, sway_s)
+        return Fleet(tuple(units), heard > 0, NEVER, sway)
     first_s = now_s if fleet.first_heard_s == NEVER else fleet.first_heard_s
     waited = all(
         unit.feed.fresh
@@ -103,34 +91,7 @@ def _second_opinion(
         return 0
     claimed_mw = sum(unit.belief.claim_mw - unit.output_mw for unit in doubted)
     seen_mw = sample.value + meter.service_mw - sum(unit.output_mw for unit in units)
-    if abs(claimed_mw) < 0.03 * sum(file.rated_mw):
+    if abs(claimed_mw) < TELLING_SHARE * sum(file.rated_mw):
         return 0
     share = seen_mw / claimed_mw
     return 1 if 0.65 < share < 1.35 else -1 if abs(share) < 0.35 else 0
-
-
-def _sway(
-    units: Sequence[Record], calm_mw: Sequence[tuple[float, float]]
-) -> tuple[tuple[tuple[float, float], ...], bool]:
-    """Without a frequency signal, droop shows as all units leaving their commands the same way."""
-    pairs, errors, way = [], [], 0
-    for index, unit in enumerate(units):
-        motion, rated_mw = unit.motion, unit.spec.rated_mw
-        pair = (unit.output_mw, motion.now_mw if motion else unit.output_mw)
-        if motion is not None and unit.role is Role.DISPATCHED:
-            share = motion.error_mw / rated_mw
-            errors.append(
-                (share, unit.limits.unit.max_mw - motion.now_mw > PUSHED_SHARE * rated_mw)
-            )
-            if abs(share) > PUSHED_SHARE / 2 and calm_mw:
-                moved_mw, meant_mw = pair[0] - calm_mw[index][0], pair[1] - calm_mw[index][1]
-                # A unit that merely fails to move has not been pushed.
-                pushed = moved_mw * share > 0 and abs(moved_mw) > abs(meant_mw) / 2
-                if pushed and PUSHED_SHARE < abs(share) < MAX_DROOP_SHARE:
-                    way = 1 if share > 0 else -1
-                pair = calm_mw[index]
-        pairs.append(pair)
-    together = way and all(
-        share * way > PUSHED_SHARE / 4 for share, has_room in errors if has_room or way < 0
-    )
-    return tuple(pairs), bool(together)

@@ -196,7 +196,8 @@ def _weights(packed: str) -> Floats:
     if len(steps) != len(PRIOR):
         return PRIOR
     weights: Floats = np.exp(steps / -_WEIGHT_STEPS)
-    return weights / weights.sum()
+    weights /= weights.sum()
+    return weights
 
 
 def _plain(value: Any) -> Any:

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 from dispatcher.control.flow import binding, river_alarms
 from dispatcher.control.inputs import Mode, UnitState
-from dispatcher.control.instants import NEVER
 from dispatcher.control.outputs import Alarm, AlarmKind, Role, Status
 from dispatcher.control.regulation.mover import EASED_SHARE
 from dispatcher.control.state import State
@@ -109,7 +108,7 @@ def _stall(file: PlantFile, state: State) -> Stall | None:
     total_mw = fleet.output_mw or 0.0
     if abs(total_mw - goal_mw) <= miss_mw or state.frequency.droop_share or state.frequency.event:
         return None
-    if fleet.sway_s != NEVER and fleet.swayed(state.now_s):
+    if fleet.sway.lasts(state.now_s):
         return None
     # A start or stop has a time limit of its own, and so has a unit that trails a moving load.
     if any(unit.life.phase in _SWITCHING and unit.drive for unit in fleet.units):

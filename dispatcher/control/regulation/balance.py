@@ -1,6 +1,7 @@
 """Shares the load among the running units for one step, by what each will give."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from dispatcher.control.bands import clamp, spread
 from dispatcher.control.regulation.mover import Mover, Task, reach_mw
@@ -16,63 +17,81 @@ FAVOURS = (0.03, 4.0)  # the least and the most
 PLAY = 0.39  # of the deadbands: what a moving load is missed by, to spare the gates
 
 
+class _Way(NamedTuple):
+    """One mover's choices in this step, as the outputs that they will bring."""
+
+    mover: Mover
+    goal_mw: float
+    ahead_mw: float  # as near to the goal as it can get, or where it rests if it need not go there
+    path_mw: Interval  # from rest to there
+    span_mw: Interval  # all that it can reach
+    reach_mw: Interval  # the commands for that
+
+
 def balance(movers: Sequence[Mover], task: Task) -> tuple[list[float], float]:
     """This step's commands, and the load that they still miss."""
     exact = not task.trim_mw and not any(mover.lever.margin_mw for mover in movers)
     goals_mw = [mover.target_mw for mover in movers] if exact else _goals_mw(movers, task)
-    outputs_mw, paths_mw, spans_mw, reaches_mw = [], [], [], []
-    switching, resting, headings = task.switching, True, set()
-    for mover, goal_mw in zip(movers, goals_mw, strict=True):
-        lever, reach = mover.lever, reach_mw(mover, task.event)
-        span = lever.output_mw(reach[0]), lever.output_mw(reach[1])
-        ahead_mw = here_mw = clamp(lever.rest_mw, span)
-        leaving = mover.stops or mover.next_band is not None
-        if leaving or not _stays(mover, goal_mw, task):
-            ahead_mw, resting = clamp(lever.output_mw(lever.resting_at(goal_mw)), span), False
-        if leaving or mover.exit_mw is not None or mover.trail_mw:
-            switching = True
-            headings.add(goal_mw > lever.rest_mw)
-        outputs_mw.append(ahead_mw)
-        paths_mw.append((here_mw, ahead_mw) if here_mw < ahead_mw else (ahead_mw, here_mw))
-        spans_mw.append(span)
-        reaches_mw.append(reach)
+    ways = [_way(mover, goal_mw, task) for mover, goal_mw in zip(movers, goals_mw, strict=True)]
+    outputs_mw, reaches_mw = [way.ahead_mw for way in ways], [way.reach_mw for way in ways]
 
+    # First the units slow down on their paths. Then they leave them.
     missed_mw = task.total_mw - sum(outputs_mw)
-    if resting and not exact:
-        missed_mw = _worth_moving_mw(movers, missed_mw, task)
     if abs(missed_mw) > EPSILON_MW:
-        missed_mw = spread(outputs_mw, paths_mw, missed_mw)
-    slow = any(mover.lever.slow for mover in movers)
-    # Slow units that helped a crossing along would be late to make room for it.
-    helped = slow and headings == {missed_mw > 0} and not (task.following or task.switching)
-    if abs(missed_mw) > EPSILON_MW and (task.following or not exact):
-        weights = [_weight(m, mw, missed_mw) for m, mw in zip(movers, goals_mw, strict=True)]
-        if resting and not task.following:
-            weights = _one_of(movers, weights, missed_mw)
-        if helped:
-            spans_mw = [
-                span if (goal_mw - mover.lever.rest_mw) * missed_mw > 0 else path
-                for mover, goal_mw, span, path in zip(
-                    movers, goals_mw, spans_mw, paths_mw, strict=True
-                )
-            ]
-        missed_mw = _share(outputs_mw, spans_mw, weights, missed_mw)
-    elif abs(missed_mw) > EPSILON_MW and switching:
-        missed_mw = spread(outputs_mw, spans_mw, missed_mw)
-    if abs(missed_mw) > EPSILON_MW and slow and (missed_mw < 0) in headings:
-        # The others cannot keep up with a crossing, so it eases off.
-        reaches_mw = [reach_mw(mover, task.event, eased=True) for mover in movers]
-        spans_mw = [
-            (m.lever.output_mw(r[0]), m.lever.output_mw(r[1]))
-            for m, r in zip(movers, reaches_mw, strict=True)
-        ]
-        missed_mw = spread(outputs_mw, spans_mw, missed_mw)
+        missed_mw = spread(outputs_mw, [way.path_mw for way in ways], missed_mw)
+    if abs(missed_mw) > EPSILON_MW:
+        rising = {way.goal_mw > way.mover.lever.rest_mw for way in ways if way.mover.switching}
+        if task.following or not exact:
+            missed_mw = _off_paths(ways, outputs_mw, missed_mw, rising, task)
+        elif rising or task.switching:
+            missed_mw = spread(outputs_mw, [way.span_mw for way in ways], missed_mw)
+        # Last, a crossing that slow units cannot keep up with eases off.
+        if abs(missed_mw) > EPSILON_MW and (missed_mw < 0) in rising and _slow(movers):
+            reaches_mw = [reach_mw(mover, task.event, eased=True) for mover in movers]
+            spans_mw = [_span_mw(*pair) for pair in zip(movers, reaches_mw, strict=True)]
+            missed_mw = spread(outputs_mw, spans_mw, missed_mw)
 
     commands_mw = []
     for mover, output_mw, reach in zip(movers, outputs_mw, reaches_mw, strict=True):
         ramp = mover.power_mw - mover.step_mw, mover.power_mw + mover.step_mw
         commands_mw.append(clamp(clamp(mover.lever.command_for(output_mw), reach), ramp))
     return commands_mw, missed_mw
+
+
+def _way(mover: Mover, goal_mw: float, task: Task) -> _Way:
+    lever, reach = mover.lever, reach_mw(mover, task.event)
+    span = _span_mw(mover, reach)
+    ahead_mw = here_mw = clamp(lever.rest_mw, span)
+    if not _stays(mover, goal_mw, task):
+        ahead_mw = clamp(lever.output_mw(lever.resting_at(goal_mw)), span)
+    path = (here_mw, ahead_mw) if here_mw < ahead_mw else (ahead_mw, here_mw)
+    return _Way(mover, goal_mw, ahead_mw, path, span, reach)
+
+
+def _span_mw(mover: Mover, reach: Interval) -> Interval:
+    return mover.lever.output_mw(reach[0]), mover.lever.output_mw(reach[1])
+
+
+def _slow(movers: Sequence[Mover]) -> bool:
+    return any(mover.lever.slow for mover in movers)
+
+
+def _off_paths(
+    ways: Sequence[_Way], outputs_mw: list[float], missed_mw: float, rising: set[bool], task: Task
+) -> float:
+    """Share a miss by weight. `rising`: which ways the switching units go. Returns what is left."""
+    movers, spans_mw = [way.mover for way in ways], [way.span_mw for way in ways]
+    weights = [_weight(way.mover, way.goal_mw, missed_mw) for way in ways]
+    if not (rising or task.switching) or all(way.path_mw[0] == way.path_mw[1] for way in ways):
+        missed_mw = _worth_moving_mw(movers, missed_mw, task)
+        weights = weights if task.following else _one_of(movers, weights, missed_mw)
+    if rising == {missed_mw > 0} and _slow(movers) and not (task.following or task.switching):
+        # Slow units that helped a crossing along would be late to make room for it.
+        spans_mw = [
+            way.span_mw if (way.goal_mw - way.mover.lever.rest_mw) * missed_mw > 0 else way.path_mw
+            for way in ways
+        ]
+    return _share(outputs_mw, spans_mw, weights, missed_mw) if missed_mw else 0.0
 
 
 def _worth_moving_mw(movers: Sequence[Mover], missed_mw: float, task: Task) -> float:
@@ -100,6 +119,8 @@ def _goals_mw(movers: Sequence[Mover], task: Task) -> list[float]:
 
 def _stays(mover: Mover, goal_mw: float, task: Task) -> bool:
     """Whether only the load moves it, and not its distance from its goal."""
+    if mover.stops or mover.next_band:
+        return False
     near = abs(goal_mw - mover.lever.rest_mw) < NEAR_SHARE * mover.rated_mw
     return task.following or (near and mover.lever.deadband_mw > 0)
 

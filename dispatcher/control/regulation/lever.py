@@ -70,7 +70,7 @@ class Lever(NamedTuple):
 
     def _beyond(self, gap_mw: float, output_mw: float) -> float:
         gate_mw, deadband_mw = self.gate_mw, self.deadband_mw
-        if output_mw >= self.ceiling_mw - 1e-9:
+        if output_mw >= self.ceiling_mw - self.press_mw / 25:
             return max(gate_mw + gap_mw, self.ceiling_mw) + deadband_mw + self.press_mw
         if abs(gap_mw) < 1e-9:
             return min(max(self.command_mw, gate_mw - deadband_mw), gate_mw + deadband_mw)

@@ -49,6 +49,11 @@ class Mover:
         return OFF if self.stop_wanted else None
 
     @property
+    def switching(self) -> bool:
+        """Whether it has a crossing or a stop ahead of it, or under way."""
+        return bool(self.stops or self.exit_mw is not None or self.trail_mw or self.next_band)
+
+    @property
     def direction(self) -> int:
         return 1 if self.target_mw > self.power_mw else -1
 

@@ -11,6 +11,7 @@ import numpy as np
 from dispatcher.control.targets.blurred import blurred
 from dispatcher.control.targets.policies.base import Request, Verdict
 from dispatcher.control.targets.policies.patterns import Pattern, level_of
+from dispatcher.control.targets.policies.prices import Prices
 from dispatcher.control.targets.policies.reasons import describe_switches, describe_total
 from dispatcher.control.targets.split import Plan
 from dispatcher.control.targets.stream import Stream
@@ -96,15 +97,14 @@ def weighed(
         if band is not None and (target_mw > 0 or not unit.may_be_off):
             low_mw, high_mw = low_mw + band[0], high_mw + band[1]
     margin_mw = MARGIN * (stream.high_mw - stream.low_mw)
-    move = plant.move(old_mw, new_mw)
-    price_m3 = policy.wear_m3(move.crossings, move.starts, move.stops)
+    old, new = pattern_of(plant, old_mw), pattern_of(plant, new_mw)
     fits = low_mw <= stream.low_mw - margin_mw and stream.high_mw + margin_mw <= high_mw
     regret_m3 = 0.0
-    if fits and not chosen.provisional and any(move[:3]):
+    if fits and not chosen.provisional and new != old:
         saving_m3s = kept.verdict.discharge_m3s - chosen.verdict.discharge_m3s
         regret_m3 = stream.regret_m3 + saving_m3s * min(request.now_s - stream.reviewed_s, 600.0)
         # `wear` has paid for its switch already; `optimal` must earn the way there and back.
-        if policy.kind == "wear" or regret_m3 >= 2 * price_m3:
+        if policy.kind == "wear" or regret_m3 >= 2 * Prices.of(plant, policy).between(old, new):
             return chosen, stream._replace(reviewed_s=request.now_s, regret_m3=0.0)
     verdict = kept.verdict._replace(memory=chosen.verdict.memory)
     stream = stream._replace(reviewed_s=request.now_s, regret_m3=regret_m3)

@@ -122,7 +122,7 @@ def followed(
             noisy = min(max(scatter_mw / (2 * LEAST_SCATTER_SHARE * rated_mw), 1.0), 5.0)
             span_s = max(min(OFFSET_S * noisy, (now_s - busy_s) / 2), OFFSET_S, 20 * cycle_s)
             # Rare readings carry as much noise as frequent ones.
-            gain = min(-math.expm1(-gap_s / span_s), 0.1 + abs(error_mw) / (PULL_SHARE * rated_mw))
+            gain = min(-math.expm1(-gap_s / span_s), 0.2 + abs(error_mw) / (PULL_SHARE * rated_mw))
             offset_mw += gain * (1 - moving) * _within(error_mw, PULL_SHARE * rated_mw + scatter_mw)
             offset_mw = _within(offset_mw, MAX_OFFSET_SHARE * rated_mw)
     elif now_s - read_s > 5 * pace:
