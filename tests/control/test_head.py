@@ -1,5 +1,6 @@
 import pytest
 
+from dispatcher.control.inputs import Inputs, Sample
 from tests.support.rig import Rig, geheyan_with
 
 BY_HEAD = [
@@ -51,3 +52,21 @@ def test_a_stale_or_implausible_head_keeps_the_last_good_one(rig, head_m):
     rig.run(200)
     assert level_m(rig) == 104
     assert ("head", None) in rig.alarms
+
+
+@pytest.mark.parametrize(("down_s", "expected_m"), [(10, 104), (3600, 110)])
+def test_a_saved_head_is_used_only_while_it_is_recent(rig, down_s, expected_m):
+    rig.head_m = 104
+    rig.run(120)
+    rig.head_m = None
+    rig.restart(after_s=down_s)
+    rig.run(1)
+    assert level_m(rig) == expected_m
+
+
+@pytest.mark.parametrize(("tailwater_age_s", "expected_m"), [(0, 104), (500, 110)])
+def test_two_fresh_level_gauges_give_the_head(tailwater_age_s, expected_m):
+    rig = Rig([0] * 4, geheyan_with({"heads": BY_HEAD}, head={"step_m": 2, "nominal_m": 110}))
+    levels = {"forebay": Sample(184, 1000), "tailwater": Sample(80, 1000 - tailwater_age_s)}
+    rig.controller.step(Inputs({}, **levels), 1000)
+    assert level_m(rig) == expected_m
