@@ -61,7 +61,8 @@ class Keeper:
         if snapshot.instance == election.instance:
             return
         self._unclaimed = snapshot
-        if self._continuity.wants(snapshot, election.rival.instance if election.rival else None):
+        rival = election.rival
+        if self._continuity.wants(snapshot, rival.instance if rival and not rival.claim else None):
             self._adopt(snapshot, live=not message.retained)
 
     def take_office(self, predecessor: Beat | None, silent_s: float) -> None:

@@ -10,7 +10,7 @@ from dispatcher.daemon.clock import steady_s
 from dispatcher.links.channel import URGENT, Channel, Lane
 from dispatcher.links.connection import TIMEOUT_S, client_options, session_options
 from dispatcher.links.dialect import Incoming, Outgoing
-from dispatcher.links.direct import V5, V311
+from dispatcher.links.direct import V5, V311, Unfit
 from dispatcher.links.settings import MqttSection
 from dispatcher.plant.sections.document import Settings
 
@@ -84,6 +84,8 @@ class Lines:
                     failure = await answer.get()
             except TimeoutError:
                 continue
+            if isinstance(failure, Unfit):
+                raise failure
             if failure:
                 raise Outage(
                     f"the broker hung up on a message to {message.topic}; it must allow retain "
