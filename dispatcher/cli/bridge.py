@@ -2,13 +2,12 @@
 
 import asyncio
 import signal
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import structlog
-import typer
 
 from dispatcher.cli.common import PlantArgument
-from dispatcher.cli.run import Level
+from dispatcher.cli.run import JsonLinesOption, Level, LevelOption
 from dispatcher.daemon.logs import background_logging
 from dispatcher.logging_setup import configure_logging
 
@@ -20,10 +19,8 @@ log = structlog.get_logger()
 
 def command(
     plant_path: PlantArgument,
-    level: Annotated[
-        Level, typer.Option("--log-level", case_sensitive=False, help="Least level to log.")
-    ] = Level.INFO,
-    json_lines: Annotated[bool, typer.Option("--log-json", help="Log JSON Lines.")] = False,
+    level: LevelOption = Level.INFO,
+    json_lines: JsonLinesOption = False,
 ) -> None:
     """Join PLCs on Modbus TCP and OPC UA to the broker, until SIGTERM or Ctrl-C."""
     from dispatcher.bridge.service import Bridge

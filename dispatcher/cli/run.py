@@ -28,12 +28,16 @@ class Level(StrEnum):
     ERROR = "error"
 
 
+LevelOption = Annotated[
+    Level, typer.Option("--log-level", case_sensitive=False, help="Least level to log.")
+]
+JsonLinesOption = Annotated[bool, typer.Option("--log-json", help="Log JSON Lines.")]
+
+
 def command(
     plant_path: PlantArgument,
-    level: Annotated[
-        Level, typer.Option("--log-level", case_sensitive=False, help="Least level to log.")
-    ] = Level.INFO,
-    json_lines: Annotated[bool, typer.Option("--log-json", help="Log JSON Lines.")] = False,
+    level: LevelOption = Level.INFO,
+    json_lines: JsonLinesOption = False,
 ) -> None:
     """Dispatch the plant live over MQTT, until SIGTERM or Ctrl-C. SIGHUP reloads its file."""
     configure_logging(level, json_lines=json_lines)

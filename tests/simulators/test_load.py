@@ -28,6 +28,7 @@ def play_table_3(plant_path, broker, tolerance_mw):
     env = broker.environ | {
         "DISPATCHER_POLICY__LOAD_TOLERANCE_MW": tolerance_mw,
         "DISPATCHER_CONTROL__CYCLE_S": 0.2,
+        "DISPATCHER_CONTROL__SETTLE_S": 0,  # played this fast, the rows are one moving load
     }
     with (
         Wire(broker) as wire,
