@@ -46,7 +46,7 @@ def ramped_together(
         return units
     movers = [_mover(*each, cycle) for each in zip(units, all_levers, stopping, strict=True)]
     if crossing:
-        task = task._replace(total_mw=task.total_mw + _head_start_mw(units, task.slack_mw))
+        task = task._replace(total_mw=task.total_mw + _head_start_mw(units, task))
     step_ramps(movers, task)
     return [_moved(unit, mover, cycle.now_s) for unit, mover in zip(units, movers, strict=True)]
 
@@ -68,26 +68,30 @@ def just_crossed(unit: Record, now_s: float) -> bool:
     return unit.drive is not None and now_s - unit.drive.outside_s <= trails_s
 
 
-def _head_start_mw(units: Sequence[Record], slack_mw: float) -> float:
-    """A crossing takes all of each cycle, while quicker units counter it in the first part.
-
-    Where that would show, they are held back, so that the total swings to both sides of the load.
-    """
-    crossing_mw_per_s = others_mw_per_s = 0.0
+def _head_start_mw(units: Sequence[Record], task: Task) -> float:
+    """What to add to the load in a crossing, since the other units' speed differs from its own."""
+    crossing_mw_per_s = others_mw_per_s = left_mw = total_mw = 0.0
     for unit in units:
         assert unit.drive is not None
         if not unit.learnt.traits.quick:
             return 0.0
+        total_mw += unit.drive.power_mw
         if unit.drive.exit_mw is None:
             others_mw_per_s += unit.spec.ramp_mw_per_s
         else:
             way_mw = unit.drive.exit_mw - unit.drive.power_mw
+            left_mw += way_mw
             crossing_mw_per_s += math.copysign(unit.spec.ramp_mw_per_s, way_mw)
-    if others_mw_per_s <= abs(crossing_mw_per_s):
+    if not (crossing_mw_per_s and others_mw_per_s):
         return 0.0
-    early = 1 - abs(crossing_mw_per_s) / others_mw_per_s
-    swing_mw = crossing_mw_per_s * units[0].spec.control.cycle_s * early
-    return swing_mw / 2 if abs(swing_mw) > 2.5 * slack_mw else 0.0
+    speed = others_mw_per_s / abs(crossing_mw_per_s)
+    if speed <= 1:
+        # Slower ones must not help the total to the load, if the crossing will carry it past.
+        return -left_mw * (1 - speed) if left_mw * (task.total_mw - total_mw) > 0 else 0.0
+    # Quicker ones counter it early in each cycle. Where that would show, they are held back, so
+    # that the total swings to both sides of the load.
+    swing_mw = crossing_mw_per_s * units[0].spec.control.cycle_s * (1 - 1 / speed)
+    return swing_mw / 2 if abs(swing_mw) > 2.5 * task.slack_mw else 0.0
 
 
 def _mover(unit: Record, lever: Lever, stop_wanted: bool, cycle: Cycle) -> Mover:

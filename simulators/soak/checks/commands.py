@@ -24,7 +24,7 @@ def _credible(world: World, unit: UnitTruth) -> bool:
     if unit.lie is None:
         return False
     if unit.lie.kind is Kind.ZEROS:
-        return world.scenario.stateless
+        return world.scenario.stateless or unit.lie.hid_a_move  # as if it never took load
     jump = unit.lie.kind is Kind.WRAPPED or unit.lie.kind is Kind.SPIKE
     return unit.lie.kind is Kind.FROZEN or (jump and unit.lie.unchecked)
 

@@ -139,7 +139,13 @@ class Signals(_Trial):
                 self.judge_output(event, unit)
         moved_mw = sum(unit.plc.power_mw - from_mw for unit, from_mw in self.from_mw.items())
         play_mw = sum(u.spec.play_mw + u.spec.noise_mw for u in world.units) * self.spec.realistic
-        if not self._covered and abs(moved_mw) > SHARE * self.spec.capacity_mw + play_mw:
+        # With one unit fixed, a load that the river kept the plant from may come within reach.
+        short_mw = (world.request_mw or 0.0) - sum(self.from_mw.values())
+        nearer = bool(self.spec.river) and abs(short_mw - moved_mw) < abs(short_mw)
+        if (
+            not (self._covered or nearer)
+            and abs(moved_mw) > SHARE * self.spec.capacity_mw + play_mw
+        ):
             raise self.violation(f"the total moved by {moved_mw:g} MW on one signal: {event.kind}")
         self._judge_alarm(event, liar)
 
