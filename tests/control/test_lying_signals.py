@@ -2,7 +2,7 @@
 
 import pytest
 
-from dispatcher.control.inputs import Reset, UnitState
+from dispatcher.control.inputs import Mode, Reset, UnitState
 from tests.support.rig import Rig, geheyan_with
 
 STOPPED, RUNNING = UnitState.STOPPED, UnitState.RUNNING
@@ -265,3 +265,32 @@ def test_a_false_state_alone_does_not_start_a_unit():
     rig.lies["u4"] = {"state": RUNNING}
     rig.run(60)
     assert (rig.outputs_mw[3], rig.alarms) == (0, {("doubtful", "u4")})
+
+
+def test_a_jump_that_the_meter_denies_is_never_counted():
+    rig = metered()
+    rig.lies["u1"] = {"power_mw": 100.0}
+    rig.run(120)
+    assert (set(rig.totals_mw()), rig.alarms) == ({750}, {("doubtful", "u1")})
+
+
+@pytest.mark.parametrize("state", [UnitState.STARTING, STOPPED])
+def test_a_unit_that_delivers_has_started_whatever_its_state_says(state):
+    rig = Rig([0, 0, 0, 0], geheyan_with({"start_timeout_s": 20}))
+    rig.lies["u1"] = {"state": state}
+    rig.ask(1200)
+    rig.run(90)
+    assert rig.outputs_mw[0] == (10 if state is STOPPED else 300)
+    assert ("start_failed", "u1") not in rig.alarms
+
+
+def test_zeros_that_begin_on_hold_stop_nothing_once_it_ends():
+    rig = settled(bare=True)
+    rig.controller.set_mode(Mode.HOLD)
+    rig.run(2)
+    rig.lies["u1"] = {"power_mw": 0.0}
+    rig.run(20)
+    rig.controller.set_mode(Mode.AUTO)
+    rig.ask(500)
+    rig.run(30)
+    assert (stops(rig), rig.outputs_mw[0]) == ([], 250)

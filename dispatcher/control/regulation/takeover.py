@@ -64,6 +64,7 @@ def command_of(unit: Record, now_s: float) -> Command | None:
     if belief.fell_from_mw is not None:
         # A zero alone never stops a unit that was loaded: its state must say so too, and last.
         alone = belief.good is not None and belief.good.state is None
-        if (alone and unit.life.fault) or now_s - belief.fell_s < STOP_AFTER_S:
+        loaded = belief.fell_from_mw > unit.limits.lowest_mw + 3 * spec.tolerance_mw
+        if (alone and (loaded or unit.life.fault)) or now_s - belief.fell_s < STOP_AFTER_S:
             return None
     return Command(spec.id, 0.0, 0.0, False)

@@ -60,7 +60,7 @@ def planned(
 
     def reserved(plan: Plan) -> Plan | None:
         # A load of zero means all off.
-        asked_mw = control.spinning_reserve_mw if request.share_mw > 0 else 0.0
+        asked_mw = control.spinning_reserve_mw if request.load_mw > 0 else 0.0
         reserve_mw = reserve_left_mw(situation, asked_mw)
         if not reserve_mw or not short_of(plan, reserve_mw):
             return plan

@@ -17,6 +17,8 @@ RAMP_MARGIN = 2.0  # a governor or an operator may be this much faster than the 
 CONFIRM_S = 5.0  # a drop stands if no reading gainsays it for this long
 CONFIRM_READINGS = 3  # that make a jump true, where no command says otherwise
 
+_JUMPED = "its power jumped faster than it can move; check its power signal"
+_DENIED = "its power jumped, but the meter shows no such change; check its power signal"
 _STILL = (UnitState.STOPPED, UnitState.UNAVAILABLE)
 
 
@@ -114,10 +116,11 @@ def judged(
     # Time alone does not make a jump true: the unit was told to be elsewhere.
     lasting = belief.trust is Trust.DOUBTED and expected.command_mw is not None
     if (jumped or lasting) and not _explained(spec, belief, reading, expected):
-        doubt = "its power jumped faster than it can move; check its power signal"
+        denied = expected.meter < 0 or belief.doubt == _DENIED
+        doubt = _DENIED if denied else _JUMPED
         # A level that it could have reached by now, and keeps, is more likely a runback than a lie.
         kept = lasting and now_s - belief.doubted_s >= spec.control.follow_timeout_s
-        counted = kept and not jumped and expected.meter == 0
+        counted = kept and not (jumped or denied)
         return _doubted(belief, reading, doubt, max(power_mw, 0.0), counted, now_s)
     return _believed(spec, limits, belief, reading, running)
 
@@ -161,13 +164,15 @@ def _false_state(
 ) -> str | None:
     """Why a change of state that nobody asked for is not believed until the power shows it."""
     good, state, on_mw = belief.good, reading.state, _on_mw(spec, limits)
-    if good is None or state is good.state or reading.manual:
+    if good is None or reading.manual:
         return None
+    if state is UnitState.STOPPED and not belief.running and reading.power_mw > spec.tolerance_mw:
+        return "it reads as stopped, yet has begun to deliver power; check both signals"
     if good.state is UnitState.RUNNING and state in (*_LEAVING, UnitState.STARTING):
         from_mw = min(good.power_mw, expected.command_mw or good.power_mw)
         if expected.should_run and reading.power_mw > max(from_mw - spec.tolerance_mw, on_mw):
             return f"it reads as {state}, yet its power stays; check its state signal"
-    elif good.state is UnitState.STOPPED and state in (UnitState.RUNNING, UnitState.STOPPING):
+    elif good.state is UnitState.STOPPED and state is UnitState.RUNNING:
         shows = limits.lowest_mw > on_mw + spec.noise_mw
         if shows and not expected.should_run and reading.power_mw <= on_mw:
             return f"it reads as {state}, yet was not started; check its state signal"
@@ -183,7 +188,8 @@ def _runs(
     if state is UnitState.STOPPED:
         return power_mw > spec.tolerance_mw
     if state is UnitState.STARTING:
-        return power_mw > limits.lowest_mw + 2 * spec.tolerance_mw
+        # One that has reached its lowest output has started, whatever its state goes on saying.
+        return power_mw > max(limits.lowest_mw - spec.tolerance_mw, spec.tolerance_mw)
     on_mw = _on_mw(spec, limits)
     if power_mw > (0.75 * on_mw if belief.running else on_mw):
         return True

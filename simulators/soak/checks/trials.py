@@ -121,7 +121,8 @@ class Signals(_Trial):
             self.event = None  # nothing tells that from a start by an operator
             return
         if liar and liar.lie and liar.shown and liar.told and self.from_mw[liar] > 0:
-            fallen = abs(liar.shown.power_mw) < liar.spec.follow_mw
+            # A unit that stands still may draw a little.
+            fallen = -0.1 * liar.spec.rated_mw < liar.shown.power_mw < liar.spec.follow_mw
             self._covered |= fallen and liar.shown.state is not RUNNING
             # A lower output that lasts may be a real runback.
             lasts = world.now_s - event.at_s >= self.spec.follow_timeout_s - self.spec.cycle_s

@@ -9,12 +9,16 @@ from simulators.soak.run import run
 from simulators.soak.scenario import random_scenario
 from simulators.soak.trace import Trace
 
-QUICK_SET = [2, 8]
+QUICK_SET = [79, 142, 147, 178, 193]  # between them they have every kind of event
 
 
-def test_the_quick_set_breaks_no_rule_and_leaves_none_idle():
+def test_the_quick_set_breaks_no_rule():
     summary = summarise(run_seeds(QUICK_SET, jobs=1))
     assert summary["failures"] == []
+    assert summary["realistic_plant_days"] > 0
+    assert [kind for kind, count in summary["events"].items() if not count] == []
+    idle = {name for name, count in summary["judged"].items() if not count}
+    assert idle <= {"frequency", "takeover", "back-off"}  # these are rare
 
 
 def test_a_tenth_of_the_days_are_at_a_fast_cycle():
@@ -27,7 +31,7 @@ def test_a_tenth_of_the_days_are_at_a_fast_cycle():
 @pytest.mark.parametrize("which", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_campaign_reports_what_it_has(sim, monkeypatch, which):
     def one_and_no_more(seeds, jobs):
-        yield run(random_scenario(seeds[0])._replace(end_s=50))
+        yield run(random_scenario(seeds[0])._replace(end_s=50), checks=[])
         signal.raise_signal(which)
 
     monkeypatch.setattr(soak, "run_seeds", one_and_no_more)

@@ -61,6 +61,12 @@ SCHEDULED = story(
     once(10, Kind.SCHEDULE) + once(15, Kind.SOURCE, value=0.9) + once(700, Kind.SOURCE), 1100
 )
 RESERVE = story([], control={"spinning_reserve_mw": 100})
+ALL_IN_MANUAL = story(
+    fault(5, 400, Kind.MANUAL, 0, 0.9) + load(10, 200),
+    700,
+    (295, 0, 0, 0),
+    control={"spinning_reserve_mw": 100},
+)
 NEW_ZONE = story(load(10, 740) + once(60, Kind.RELOAD, value=0.9))
 LOW_LOAD = story(load(10, 200), river=RIVER)
 FAST_FALL = story(load(60, 450), 900, river=SLOW_RIVER)

@@ -13,6 +13,8 @@ from simulators.unit import Dynamics
 CASES = {
     # The unit that counters a crossing has the faster ramp, and got there first.
     "unlike-ramps": "balance",
+    # A slower unit helped the total down to the load, and the crossing then carried it past.
+    "slow-helper": "dwelling",
     # A start was called off at under 1% of the rating, with no state to show that the unit ran.
     "short-start": "starts and stops",
 }
