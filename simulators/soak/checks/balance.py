@@ -5,6 +5,7 @@ from collections import deque
 from dispatcher.control.inputs import Mode
 from dispatcher.control.outputs import Outputs
 from simulators.soak.checks.base import Check
+from simulators.soak.checks.reach import counted_mw
 from simulators.soak.events import Kind
 from simulators.soak.spec import PlantSpec
 from simulators.soak.truth import UnitTruth
@@ -26,6 +27,8 @@ def steady(world: World) -> bool:
     for unit in world.units:
         plc = unit.plc
         if unit.upset_s > since_s or not _STILL.issuperset(unit.faults):
+            return False
+        if unit.faults and abs(counted_mw(unit) - plc.power_mw) > unit.spec.noise_mw:
             return False
         if plc.power_mw > 0:
             switching = plc.state in (STARTING, STOPPING) or unit.state_since_s > since_s

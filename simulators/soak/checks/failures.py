@@ -147,6 +147,8 @@ class BackOff(Check):
         if event.unit is not None:
             self._tries.pop(self.world.units[event.unit], None)
             self._ordered_s.pop(self.world.units[event.unit], None)
+        elif event.kind in CUTS:
+            self._ordered_s.clear()
 
     def stepped(self, outputs: Outputs) -> None:
         now_s = self.world.now_s
@@ -154,8 +156,7 @@ class BackOff(Check):
             if not unit.plc.fails_to_stop or len(unit.faults) > 1:
                 continue
             if self.world.inhibit or self.world.mode is not Mode.AUTO:
-                self._tries.pop(unit, None)  # a stop that is under way begins afresh
-                self._ordered_s.pop(unit, None)
+                self._ordered_s.pop(unit, None)  # a stop that is under way begins afresh
             elif unit.command and unit.plc.state is RUNNING:
                 count, given_up_s = self._tries.get(unit, (0, NEVER))
                 if not unit.command.run and unit not in self._ordered_s:

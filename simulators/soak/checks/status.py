@@ -7,7 +7,7 @@ from simulators.soak.checks.reach import allowed_miss_mw, slack_mw
 from simulators.soak.events import Event, Kind
 from simulators.soak.truth import UnitTruth
 from simulators.soak.world import World
-from simulators.unit import RUNNING
+from simulators.unit import RUNNING, STOPPED
 
 _BLAME = (
     AlarmKind.NOT_FOLLOWING,
@@ -83,6 +83,9 @@ class Quiet(Check):
     def _true(self, kind: AlarmKind) -> bool:
         world, spec = self.world, self.spec
         if kind is AlarmKind.SHORTFALL and world.request_mw is not None:
+            off = (unit.told for unit in world.units if unit.command and not unit.command.run)
+            if any(told and told.state is not STOPPED for told in off):
+                return True  # a stop cannot be taken back
             near_mw = (world.request_mw + sign * slack_mw(world) for sign in (-1, 0, 1))
             return any(allowed_miss_mw(world, mw) > slack_mw(world) + 1e-6 for mw in near_mw) or (
                 bool(spec.river) and world.request_mw != sum(world.targets_mw.values())
@@ -163,6 +166,10 @@ class Honesty(Check):
             return unit.spec.timeout_s if plc.stuck or plc.fails_to_stop else None
         if plc.derated_mw is not None and plc.power_mw > plc.derated_mw + unit.spec.noise_mw:
             return None  # its own limiter is unloading it, which looks like obeying
+        top_mw = min(unit.cautious.max_mw, plc.derated_mw or unit.spec.rated_mw)
+        high_mw = 0.9 * (top_mw - self.spec.step_mw) - unit.spec.noise_mw
+        if command.power_mw > plc.power_mw > high_mw:
+            return None  # that looks like a unit which head holds under its rating
         # Not knowing its kind, a dispatcher must allow for a deadband, and for swings near a zone.
         rated_mw = unit.spec.rated_mw
         swings = unit.cautious.zone_at(command.power_mw, -0.06 * rated_mw) is not None

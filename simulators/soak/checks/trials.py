@@ -91,7 +91,9 @@ class _Trial(Check):
         if event.unit is not None:
             liar = world.units[event.unit]
             if abs(world.targets_mw[liar.spec.id] - self.from_mw[liar]) > liar.spec.follow_mw:
-                return (spec.learns or spec.settle_s > 0) and liar.lie is None
+                passed = world.now_s - event.at_s > 3 * spec.cycle_s + liar.spec.report_s
+                over = liar.lie is None or (event.kind in GLITCHES and passed)
+                return (spec.learns or spec.settle_s > 0) and over
         return spec.learns or world.asked_s + spec.settle_s > event.at_s - spec.cycle_s
 
 
