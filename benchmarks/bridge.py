@@ -4,6 +4,7 @@ Each unit has four inputs and three outputs. The bridge is a process of its own;
 and the sender of commands share this one, and Mosquitto lies between. All are on loopback.
 """
 
+import gc
 import json
 import os
 import sys
@@ -86,6 +87,7 @@ def measure(name, table, folder, rounds):
                 time.sleep(1 + 1 / rounds)
 
             wait_until(lambda: any(len(b["reaches"]) == len(UNITS) for b in wire.bodies("bridge")))
+            gc.freeze()  # the simulated server is large, and its pauses are not the bridge's
             send(1)
             sent_s.clear()
             process = psutil.Process(bridge.process.pid)

@@ -1,6 +1,7 @@
 """dispatcher bridge"""
 
 import asyncio
+import gc
 import signal
 from typing import TYPE_CHECKING
 
@@ -28,6 +29,7 @@ def command(
 
     configure_logging(level, json_lines=json_lines)
     bridge = Bridge(read_plant_file(plant_path))
+    gc.freeze()  # or a full collection walks every imported object while commands wait
     with background_logging():
         asyncio.run(_serve(bridge))
 
