@@ -67,3 +67,19 @@ def test_a_stuck_unit_is_found_within_the_follow_timeout(seed):
     rig.ask(890)
     rig.run(100 if rig.units["u1"].traits.on_change else 45)
     assert ("not_following", "u1") in rig.alarms
+
+
+@pytest.mark.parametrize("quick", [False, True])
+def test_a_unit_with_a_slow_ramp_comes_down_from_its_ceiling(quick):
+    keys = {"unit": {"ramp_mw_per_s": 0.5}, "control": {"auto_start_stop": False}}
+    if quick:
+        rig = Rig([285, 285, 0, 0], geheyan_with(**keys))
+        rig.units["u1"].max_mw = rig.units["u2"].max_mw = 286
+    else:
+        rig = real([285, 285, 0, 0], [each._replace(head_loss=0.2) for each in REFERENCE], **keys)
+    rig.ask(600)
+    rig.run(150)
+    assert all(unit.ceiling_mw for unit in rig.controller.view().units[:2])
+    rig.ask(510)
+    rig.run(400)
+    assert sum(rig.outputs_mw) == pytest.approx(510, abs=1.2)

@@ -40,6 +40,12 @@ class Lever(NamedTuple):
     def rest_mw(self) -> float:
         return min(self.gate_mw + self.offset_mw, self.ceiling_mw)
 
+    @property
+    def idle_mw(self) -> float:
+        """How far the command stands above a gate that head holds, to no effect."""
+        held = self.rest_mw >= self.ceiling_mw - self.press_mw / 2
+        return max(self.command_mw - self.gate_mw, 0.0) if held else 0.0
+
     def output_mw(self, command_mw: float) -> float:
         low_mw, high_mw = self.window_mw
         gap_mw = min(max(command_mw, low_mw), high_mw) - self.gate_mw
@@ -51,11 +57,11 @@ class Lever(NamedTuple):
 
     def command_for(self, output_mw: float) -> float:
         gap_mw = (output_mw - self.gate_mw - self.offset_mw) / self.slope
-        return self._beyond(gap_mw, output_mw)
+        return self._beyond(gap_mw, output_mw >= self.rest_mw - 1e-9 and self._tops(output_mw))
 
     def resting_at(self, output_mw: float) -> float:
         """The command under which the unit comes to rest at an output."""
-        return self._beyond(output_mw - self.gate_mw - self.offset_mw, output_mw)
+        return self._beyond(output_mw - self.gate_mw - self.offset_mw, self._tops(output_mw))
 
     def range_mw(self, band: Interval, bands_mw: Sequence[Interval]) -> Interval:
         """The outputs at which commands within a band can bring it to rest, clear of zones."""
@@ -68,9 +74,12 @@ class Lever(NamedTuple):
         high_mw = min(high_mw, self.ceiling_mw)
         return (low_mw, high_mw) if low_mw <= high_mw else ((low_mw + high_mw) / 2,) * 2
 
-    def _beyond(self, gap_mw: float, output_mw: float) -> float:
+    def _tops(self, output_mw: float) -> bool:
+        return output_mw >= self.ceiling_mw - self.press_mw / 25
+
+    def _beyond(self, gap_mw: float, presses: bool) -> float:
         gate_mw, deadband_mw = self.gate_mw, self.deadband_mw
-        if output_mw >= self.ceiling_mw - self.press_mw / 25:
+        if presses:
             return max(gate_mw + gap_mw, self.ceiling_mw) + deadband_mw + self.press_mw
         if abs(gap_mw) < 1e-9:
             return min(max(self.command_mw, gate_mw - deadband_mw), gate_mw + deadband_mw)
@@ -121,13 +130,16 @@ def _slow(unit: Record, horizon_s: float, usual_s: float, droop_share: float) ->
     fresh_share = CROSSED_SHARE * math.exp((unit.drive.outside_s - motion.at_s) / CROSSED_S)
     swing_mw = MARGIN_SHARE * spec.rated_mw * (motion.scatter_mw > spec.noise_mw)
     exact = abs(learnt.offset_mw) < EXACT_SHARE * spec.rated_mw > traits.deadband_mw
+    from_mw = motion.reference_mw
+    if learnt.top_mw is not None:
+        from_mw = min(from_mw, learnt.top_mw - learnt.offset_mw)
     return Lever(
         unit.drive.power_mw,
         motion.gate_mw + motion.slip_mw,
         0.0 if exact else learnt.offset_mw,
         min(max(horizon_s / traits.lag_s, 0.15), 1.5),
         0.0 if exact else traits.deadband_mw,
-        (motion.reference_mw - window_mw, motion.reference_mw + window_mw),
+        (from_mw - window_mw, motion.reference_mw + window_mw),
         learnt.top_mw or math.inf,
         PRESS_SHARE * spec.rated_mw,
         (MARGIN_SHARE + fresh_share + abs(droop_share)) * spec.rated_mw + swing_mw,

@@ -84,7 +84,7 @@ def reach_mw(mover: Mover, event: int, *, eased: bool = False) -> Interval:
     step_mw += 2 * lever.deadband_mw
     here_mw = clamp(power_mw, band)
     reach = (
-        here_mw if event > 0 else max(power_mw - step_mw, band[0]),
+        here_mw if event > 0 else max(power_mw - step_mw - lever.idle_mw, band[0]),
         here_mw if event < 0 else min(power_mw + step_mw, band[1]),
     )
     if not lever.margin_mw:
