@@ -41,6 +41,7 @@ class UnitTruth:
         self._owed_s = 0.0  # the pardon that begins once it is heard again
         self._sample: Reading | None = None
         self._on = plc.power_mw > 0
+        self._noticed = False  # its present run was ordered, or has shown in its telemetry
         self._told_on: bool | None = None
         self._told_since_s = NEVER  # when that start or stop really happened
         self._since_s = self._news_s = NEVER
@@ -63,8 +64,12 @@ class UnitTruth:
         power_mw, _, state, manual, max_mw, _, _ = sample
         beat = now_s if heartbeat else None
         shown = self.told = Reading(power_mw, now_s, state, manual, max_mw, None, beat)
+        ordered = self.command is not None and self.command.run
+        self._noticed |= ordered or not stateless or power_mw > self.spec.follow_mw
         if self._told_on != self._on and now_s - self._since_s >= self.spec.report_s:
-            self._told_since_s = NEVER if self._told_on is None else self._since_s
+            known = self._told_on is not None and (self._on or self._noticed)
+            self._told_since_s = self._since_s if known else NEVER
+            self._noticed &= self._on
             self._told_on, self._news_s = self._on, now_s if before else NEVER
         elif before and before.state is not state:
             self._news_s = now_s

@@ -119,6 +119,9 @@ class Signals(_Trial):
     def judge(self, event: Event) -> None:
         world = self.world
         liar = None if event.unit is None else world.units[event.unit]
+        if liar is None and 0.003 < abs(world.meter_error_mw) / self.spec.capacity_mw < 0.06:
+            self.event = None  # nothing tells that from station service and losses
+            return
         if liar and liar.shown and liar.shown.state is STARTING and not self.from_mw[liar]:
             self.event = None  # nothing tells that from a start by an operator
             return
