@@ -80,11 +80,13 @@ class UnitTruth:
             self.pardoned_s, self._owed_s = now_s + self._owed_s, 0.0
         if stateless and state is not UNAVAILABLE:
             shown = Reading(power_mw, now_s, None, manual, max_mw, None, beat)
+        if self.lie and not self._on:
+            self._told_since_s = NEVER  # the lie may have hidden that it ran
         if self.lie and self.lie.kind not in self.faults:
             self.lie = None  # it stood until this message
         if self.lie:
             shown = self.lie.told(shown)
-            self.lie.unchecked |= self.command is None or not self.command.run
+            self.lie.unchecked |= self.command is None or not self._on
             if self.lie.kind not in GLITCHES:
                 self._news_s = now_s
         self.shown = shown
@@ -150,7 +152,8 @@ class UnitTruth:
     def _trip(self, kind: Kind, begins: bool) -> None:
         plc = self.plc
         if begins:
-            self.latched, self.was_unavailable = True, False
+            self.latched = True
+            self.was_unavailable &= plc.state is UNAVAILABLE
             self._pardon(plc.state is not UNAVAILABLE)
             plc.trip()
         if Kind.TRIP not in self.faults:

@@ -147,6 +147,8 @@ class World:
         for unit in self.units:
             command = by_id.get(unit.spec.id)
             unit.previous, unit.command = unit.command, command
+            if unit.lie and command is None:
+                unit.lie.unchecked = True
             silence = unit.faults and unit.faults.get(Kind.SILENCE)  # half cut both directions
             if command and self.linked and not (unit.latched or (silence and silence.value < 0.5)):
                 unit_id, power_mw, _, run = command

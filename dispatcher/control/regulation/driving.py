@@ -45,6 +45,9 @@ def drive_units(old: Sequence[Record], plan: Plan, cycle: Cycle) -> list[Record]
     slack_mw = SLACK_SHARE * sum([unit.spec.rated_mw for unit in old])
     most = old[0].spec.control.max_crossing_units
     task = Task(total_mw, slack_mw, switching, most, cycle.event, cycle.trim_mw, cycle.following)
+    phases = (unit.life.phase for unit in units if unit.role is Role.DISPATCHED)
+    if switching and Phase.STARTING in phases:
+        task = task._replace(starting=True)
     stopping = [not plan.runs(index) for index in ramped]
     moved = ramped_together([units[index] for index in ramped], stopping, task, cycle)
     for index, unit in zip(ramped, moved, strict=True):

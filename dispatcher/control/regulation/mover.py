@@ -68,6 +68,7 @@ class Task(NamedTuple):
     event: int = 0  # the way that the governors pull in a frequency event, or 0
     trim_mw: float = 0.0  # the part of the total that lasts, beyond the targets
     following: bool = False  # the load keeps changing, so no unit travels just to its target
+    starting: bool = False  # some other unit has been told to start
 
 
 def reach_mw(mover: Mover, event: int, *, eased: bool = False) -> Interval:

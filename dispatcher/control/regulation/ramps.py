@@ -83,7 +83,7 @@ def _next_to_leave(
     waiting.sort(key=lambda mover: (gaps_mw[id(mover)], -mover.direction * missed_mw))
     for mover in waiting:
         # With a start under way, a small miss is better than the hole that a crossing would leave.
-        worse = task.switching and gaps_mw[id(mover)] > abs(missed_mw)
+        worse = task.starting and gaps_mw[id(mover)] > abs(missed_mw)
         if mover.direction * missed_mw > task.slack_mw and not worse:
             return mover
     if task.event:

@@ -30,7 +30,7 @@ def steady(world: World) -> bool:
             return False
         if unit.faults and abs(counted_mw(unit) - plc.power_mw) > unit.spec.noise_mw:
             return False
-        if plc.power_mw > 0:
+        if plc.power_mw > 0 or unit.earlier_mw > 0:
             switching = plc.state in (STARTING, STOPPING) or unit.state_since_s > since_s
             derated = plc.derated_mw is not None and plc.power_mw > plc.derated_mw + 1e-3
             resting = abs(plc.power_mw - unit.earlier_mw) < 1e-3 * unit.spec.rated_mw

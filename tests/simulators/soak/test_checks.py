@@ -69,6 +69,7 @@ ALL_IN_MANUAL = story(
 )
 NEW_ZONE = story(load(10, 740) + once(60, Kind.RELOAD, value=0.9))
 LOW_LOAD = story(load(10, 200), river=RIVER)
+EDGES_IN_SLOW_RIVER = story(load(10, 440), 1200, (180, 180, 180, 0), river=SLOW_RIVER)
 FAST_FALL = story(load(60, 450), 900, river=SLOW_RIVER)
 
 
