@@ -294,3 +294,11 @@ def test_zeros_that_begin_on_hold_stop_nothing_once_it_ends():
     rig.ask(500)
     rig.run(30)
     assert (stops(rig), rig.outputs_mw[0]) == ([], 250)
+
+
+def test_a_unit_that_reads_as_stopped_is_not_told_to_run_though_the_meter_shows_no_loss():
+    rig = metered()
+    rig.history.clear()
+    rig.lies["u1"] = {"power_mw": 0.0, "state": STOPPED}
+    rig.run(30)
+    assert (rig.commanded_mw("u1"), set(rig.totals_mw())) == ([], {750})

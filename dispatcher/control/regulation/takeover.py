@@ -1,5 +1,6 @@
 """Gives a unit the drive that its phase calls for, with no bump, and says what of it is sent."""
 
+from dispatcher.control.inputs import UnitState
 from dispatcher.control.outputs import Command, Role
 from dispatcher.control.unit.belief import Trust
 from dispatcher.control.unit.machine import Phase
@@ -53,6 +54,9 @@ def command_of(unit: Record, now_s: float) -> Command | None:
         lapsed = now_s - unit.sent_s > spec.control.command_life_s
         if lapsed or belief.trust is Trust.SUSPECT or belief.conceded or not drive.run:
             return None
+        reading = unit.feed.reading
+        if reading and reading.state is UnitState.STOPPED and reading.power_mw <= spec.tolerance_mw:
+            return None  # whatever the meter says, `run: true` might restart a tripped unit
         if not unit.limits.usable or (
             unit.life.phase is Phase.STARTING and drive.power_mw != unit.limits.lowest_mw
         ):

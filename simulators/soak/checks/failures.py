@@ -56,6 +56,8 @@ class Lockout(Check):
         record = self._records[unit]
         if kind in (Kind.DROP, Kind.TRIP) and not event.ends:
             plain = _PLAIN.issuperset(unit.faults) and Kind.FALSE_METER not in world.faults
+            # The meter cannot tell which of two doubted units is the one that lies.
+            plain &= not (self.spec.meter and any(each.lie for each in world.units))
             if record.wanted and plain and unit.loaded:
                 record.fell_s, record.heard, record.wanted = world.now_s, 0, False
         elif kind is Kind.RESET and world.linked:
