@@ -10,7 +10,7 @@ from dispatcher.plant.model import EPSILON_MW
 
 # Shares of the units' ratings.
 NEAR_SHARE = 0.004  # an inexact unit this near its goal is not moved for the goal's sake
-REST_SHARE = 0.0003  # nor is any for so small a miss of the load
+REST_SHARE = 0.0004  # nor is any for so small a miss of the load
 FAVOUR_SHARE = 0.008  # a unit this far from its goal takes only the changes that lead there
 
 FAVOURS = (0.03, 4.0)  # the least and the most

@@ -18,6 +18,7 @@ LEAST_SCATTER_SHARE = 0.0015
 
 OFFSET_S = 60.0  # slow against the governors, so that their answer to frequency stands
 TOP_S = 20.0
+SLIP_S = 3.0
 PRESUMED_QUICK = 0.02  # until a reading makes that less likely than this
 
 
@@ -71,78 +72,88 @@ def followed(
     now_s: float,
 ) -> tuple[Learnt, Motion]:
     """Run the model up to now. `droop_mw` is None while the governors' share cannot be told."""
-    (traits, offset_mw, top_mw, top_s), rated_mw = learnt[:4], spec.rated_mw
-    news = reading is not None and reading.at_s > motion.read_s
-    read_s = reading.at_s if reading is not None and news else motion.read_s
-    gap_s = read_s - motion.read_s if droop_mw is not None else 0.0
-    power_mw = reading.power_mw - (droop_mw or 0.0) if reading is not None else 0.0
-    moved_s = motion.moved_s if command_mw == motion.command_mw else motion.at_s
-    cycle_s = spec.control.cycle_s
-    pace = max(cycle_s / 2, 1.0)
-    model, expected_mw = motion.model, motion.now_mw
-    now_mw, gate_mw, reference_mw = motion.now_mw, motion.gate_mw, motion.reference_mw
-    # Long after its last move the candidates have nothing more to say.
-    still = now_s - moved_s > 12 * pace + 8 * traits.lag_s and top_mw is None
-    if not still or abs(reference_mw - command_mw) > 1e-3:
-        timing_mw = 0.3 * abs(reference_mw - gate_mw) / max(traits.lag_s, 1.0)
-        model = candidates.advanced(
-            model,
-            motion.at_s,
-            now_s,
-            command_mw,
-            power_mw - offset_mw,
-            read_s,
-            gap_s,
-            max(motion.scatter_mw, LEAST_SCATTER_SHARE * rated_mw, timing_mw),
-            spec.ramp_mw_per_s,
-            rated_mw,
-            math.inf if top_mw is None else top_mw - offset_mw,
-            pace,
-        )
-        quick, *figures, expected_mw, now_mw, gate_mw, reference_mw = model[
-            candidates.FIGURES_AT :
-        ].tolist()
-        traits = Traits(quick > PRESUMED_QUICK, *figures)
+    read_s, power_mw = motion.read_s, None
+    if reading is not None and reading.at_s > read_s:
+        read_s, power_mw = reading.at_s, reading.power_mw - (droop_mw or 0.0) - learnt.offset_mw
+    gap_s = 0.0 if droop_mw is None else read_s - motion.read_s
+    sample = _Sample(power_mw or 0.0, read_s, gap_s)
+    traits, expected_mw, new = _advanced(spec, learnt, motion, command_mw, sample, now_s)
+    moving = _moving(spec, traits, command_mw, new.now_mw, motion.now_mw)
     error_mw, slip_mw, scatter_mw = motion.error_mw, motion.slip_mw, motion.scatter_mw
-    moving = _moving(spec, traits, command_mw, now_mw, motion.now_mw)
     busy_s = now_s if moving > 0.2 else motion.busy_s
-    if news and not gap_s:
-        error_mw = power_mw - offset_mw - now_mw
-    if gap_s > 0:
-        new_error_mw = power_mw - offset_mw - expected_mw
-        scatter_mw += 0.1 * (min(abs(new_error_mw - error_mw), WILD_SHARE * rated_mw) - scatter_mw)
-        error_mw = new_error_mw
-        slip_mw += (moving * error_mw - slip_mw) * -math.expm1(-gap_s / 3)
-        if top_mw is not None and expected_mw + offset_mw > top_mw - spec.noise_mw / 2:
-            # Head holds it, so the error is the top's.
-            gain = min(-math.expm1(-gap_s / TOP_S), 0.5)
-            top_mw, top_s = top_mw + gain * _within(error_mw, PULL_SHARE * rated_mw), now_s
-        elif abs(error_mw) < WILD_SHARE * rated_mw:
-            # Near a zone power swings: the longer a unit rests there, the longer the average.
-            noisy = min(max(scatter_mw / (2 * LEAST_SCATTER_SHARE * rated_mw), 1.0), 5.0)
-            span_s = max(min(OFFSET_S * noisy, (now_s - busy_s) / 2), OFFSET_S, 20 * cycle_s)
-            # Rare readings carry as much noise as frequent ones.
-            gain = min(-math.expm1(-gap_s / span_s), 0.2 + abs(error_mw) / (PULL_SHARE * rated_mw))
-            offset_mw += gain * (1 - moving) * _within(error_mw, PULL_SHARE * rated_mw + scatter_mw)
-            offset_mw = _within(offset_mw, MAX_OFFSET_SHARE * rated_mw)
-    elif now_s - read_s > 5 * pace:
+    if power_mw is not None:
+        error_mw = power_mw - (expected_mw if gap_s else new.now_mw)
+    if gap_s:
+        jitter_mw = min(abs(error_mw - motion.error_mw), WILD_SHARE * spec.rated_mw)
+        scatter_mw += 0.1 * (jitter_mw - scatter_mw)
+        slip_mw += (moving * error_mw - slip_mw) * -math.expm1(-gap_s / SLIP_S)
+    elif now_s - read_s > 5 * _pace(spec):
         slip_mw *= 0.8
+    new = Motion(*new[:8], error_mw, slip_mw, scatter_mw, busy_s)
+
+    _, offset_mw, top_mw, top_s, ceiling_mw, start_s, told_share = learnt
+    if gap_s and top_mw is not None and expected_mw + offset_mw > top_mw - spec.noise_mw / 2:
+        top_mw, top_s = top_mw + _top_change_mw(spec, error_mw, gap_s), now_s
+    elif gap_s and abs(error_mw) < WILD_SHARE * spec.rated_mw:
+        offset_mw += (1 - moving) * _offset_change_mw(spec, new, gap_s)
+        offset_mw = _within(offset_mw, MAX_OFFSET_SHARE * spec.rated_mw)
     share = 1.0 if traits.quick else traits.ramp_share
-    share = round(share, 2) if abs(share - learnt.ramp_share) > 0.05 else learnt.ramp_share
-    return Learnt(traits, offset_mw, top_mw, top_s, *learnt[4:6], share), Motion(
-        model,
+    told_share = round(share, 2) if abs(share - told_share) > 0.05 else told_share
+    return Learnt(traits, offset_mw, top_mw, top_s, ceiling_mw, start_s, told_share), new
+
+
+class _Sample(NamedTuple):
+    gate_mw: float
+    at_s: float
+    gap_s: float  # since the one before; 0 if there is nothing to learn from
+
+
+def _pace(spec: Spec) -> float:
+    return max(spec.control.cycle_s / 2, 1.0)
+
+
+def _advanced(
+    spec: Spec, learnt: Learnt, motion: Motion, command_mw: float, sample: _Sample, now_s: float
+) -> tuple[Traits, float, Motion]:
+    """The candidates' view: the traits, the gate at the time of the sample, and the motion."""
+    traits, pace = learnt.traits, _pace(spec)
+    moved_s = motion.moved_s if command_mw == motion.command_mw else motion.at_s
+    times = now_s, sample.at_s, command_mw, moved_s
+    # Long after its last move the candidates have nothing more to say.
+    still = now_s - moved_s > 12 * pace + 8 * traits.lag_s and learnt.top_mw is None
+    if still and abs(motion.reference_mw - command_mw) <= 1e-3:
+        return traits, motion.now_mw, Motion(motion.model, *times, *motion[5:8])
+    timing_mw = 0.3 * abs(motion.reference_mw - motion.gate_mw) / max(traits.lag_s, 1.0)
+    model = candidates.advanced(
+        motion.model,
+        motion.at_s,
         now_s,
-        read_s,
         command_mw,
-        moved_s,
-        now_mw,
-        gate_mw,
-        reference_mw,
-        error_mw,
-        slip_mw,
-        scatter_mw,
-        busy_s,
+        *sample,
+        max(motion.scatter_mw, LEAST_SCATTER_SHARE * spec.rated_mw, timing_mw),
+        spec.ramp_mw_per_s,
+        spec.rated_mw,
+        math.inf if learnt.top_mw is None else learnt.top_mw - learnt.offset_mw,
+        pace,
     )
+    figures = model[candidates.FIGURES_AT :].tolist()
+    traits = Traits(figures[candidates.QUICK_SHARE] > PRESUMED_QUICK, *figures[1:5])
+    return traits, figures[candidates.READ_MW], Motion(model, *times, *figures[candidates.NOW_MW :])
+
+
+def _top_change_mw(spec: Spec, error_mw: float, gap_s: float) -> float:
+    span_s = TOP_S if abs(error_mw) > spec.noise_mw else OFFSET_S
+    return min(-math.expm1(-gap_s / span_s), 0.5) * _within(error_mw, PULL_SHARE * spec.rated_mw)
+
+
+def _offset_change_mw(spec: Spec, motion: Motion, gap_s: float) -> float:
+    pull_mw, rest_s = PULL_SHARE * spec.rated_mw, motion.at_s - motion.busy_s
+    # Near a zone power swings: the longer a unit rests there, the longer the average.
+    noisy = min(max(motion.scatter_mw / (2 * LEAST_SCATTER_SHARE * spec.rated_mw), 1.0), 5.0)
+    span_s = max(min(OFFSET_S * noisy, rest_s / 2), OFFSET_S, 20 * spec.control.cycle_s)
+    # Rare readings carry as much noise as frequent ones.
+    gain = min(-math.expm1(-gap_s / span_s), 0.2 + abs(motion.error_mw) / pull_mw)
+    return gain * _within(motion.error_mw, pull_mw + motion.scatter_mw)
 
 
 def _moving(
