@@ -145,7 +145,7 @@ class PlantSpec:
         self.lag_s = max(unit.lag_s for unit in self.units)
         self.gust_s = (40 if self.realistic else 12) * self.cycle_s  # between events in a storm
         # How long a fault may take to come out.
-        self.finding_s = max(unit.timeout_s for unit in self.units) + self.follow_timeout_s
+        self.finding_s: float = max(unit.timeout_s for unit in self.units) + self.follow_timeout_s
         # Time to reach any load: the slowest unit ramps down, stops, starts and ramps up.
         self.move_s: float = 10 * self.cycle_s + max(
             2 * unit.rated_mw / unit.true_ramp_mw_per_s + unit.sequence_s + 8 * unit.lag_s

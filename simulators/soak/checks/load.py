@@ -56,7 +56,7 @@ class Patient(Check):
         pardons_s = [unit.pardoned_s for unit in units if in_hand(unit)]
         free_s: float = max([*pardons_s, *(unit.free_from_s for unit in units), since_s])
         # Each jammed unit may be found out only when its turn comes, and forces a new plan.
-        jammed = sum(not JAMS.isdisjoint(u.faults) or Kind.FRAGILE in u.faults for u in units)
+        jammed: int = sum(not JAMS.isdisjoint(u.faults) or Kind.FRAGILE in u.faults for u in units)
         return free_s + jammed * (spec.finding_s + spec.move_s) + spec.move_s
 
 

@@ -7,7 +7,7 @@ from simulators.soak.checks.reach import allowed_miss_mw, slack_mw
 from simulators.soak.events import Event, Kind
 from simulators.soak.truth import UnitTruth
 from simulators.soak.world import World
-from simulators.unit import RUNNING, STOPPED
+from simulators.unit import RUNNING, STOPPED, STOPPING
 
 _BLAME = (
     AlarmKind.NOT_FOLLOWING,
@@ -90,8 +90,9 @@ class Quiet(Check):
             return any(allowed_miss_mw(world, mw) > slack_mw(world) + 1e-6 for mw in near_mw) or (
                 bool(spec.river) and world.request_mw != sum(world.targets_mw.values())
             )
-        if kind is AlarmKind.IN_ZONE:  # it may begin in one, and wait there for a setpoint
-            return world.now_s < spec.move_s
+        if kind is AlarmKind.IN_ZONE:  # it may begin in one, or have a start called off there
+            called_off = any(unit.zone and unit.plc.state is STOPPING for unit in world.units)
+            return called_off or world.now_s < spec.move_s
         # Checks of their own judge these.
         return kind in (AlarmKind.RESERVE, AlarmKind.RIVER)
 
