@@ -1,5 +1,6 @@
 """Works out the alarms, and puts what the controller is doing into words."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from dispatcher.control.flow import binding, river_alarms
@@ -13,6 +14,7 @@ from dispatcher.control.unit.belief import Trust
 from dispatcher.control.unit.gauges import Stall, stalled
 from dispatcher.control.unit.machine import Phase
 from dispatcher.control.unit.record import Record
+from dispatcher.plant.curves import Interval
 from dispatcher.plant.file import PlantFile
 
 MISS_SHARE = 0.01  # of capacity: a lasting miss beyond this raises an alarm
@@ -77,12 +79,21 @@ def _unit_alarms(unit: Record, now_s: float, watched_s: float) -> Iterator[Alarm
         text = f"{name} has never reported; if it is out of use, set in_service = false."
         yield Alarm(AlarmKind.SILENT, text, name)
     elif feed.fresh and unit.belief.trust is Trust.BELIEVED and unit.odometer.in_zone:
-        width_mw = max((high - low for low, high in unit.limits.full.zones_mw), default=0.0)
+        width_mw = _widest_mw(unit.limits.full.zones_mw, spec.ramp_mw_per_s * spec.control.cycle_s)
         passage_s, traits = width_mw / spec.ramp_mw_per_s, unit.learnt.traits
         if not traits.quick or unit.drive is None:
             passage_s = passage_s / EASED_SHARE + traits.delay_s + 3 * traits.lag_s
         if now_s - unit.odometer.zone_since_s > passage_s + LAG_S + 2 * spec.control.cycle_s:
             yield Alarm(AlarmKind.IN_ZONE, f"{name} has been in a zone too long.", name)
+
+
+def _widest_mw(zones_mw: Sequence[Interval], unseen_mw: float) -> float:
+    """The longest way through zones, where a band too narrow to be seen in does not end it."""
+    widest_mw, foot_mw, top_mw = 0.0, 0.0, -math.inf
+    for low_mw, high_mw in zones_mw:
+        foot_mw, top_mw = low_mw if low_mw - top_mw > unseen_mw else foot_mw, high_mw
+        widest_mw = max(widest_mw, top_mw - foot_mw)
+    return widest_mw
 
 
 def _unfit(unit: Record) -> str | None:

@@ -1,5 +1,6 @@
 """Many runs, and their sum."""
 
+import gc
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
@@ -35,12 +36,17 @@ def run_seed(seed: int) -> Result:
     return run(random_scenario(seed))
 
 
+def _prepare_worker() -> None:
+    signal(SIGINT, SIG_IGN)  # Ctrl-C is left to the parent, which ends the workers
+    gc.freeze()  # each step makes many tuples, and collecting need not look at the imports
+    gc.set_threshold(20_000)
+
+
 def run_seeds(seeds: list[int], jobs: int) -> Iterator[Result]:
     if min(jobs, len(seeds)) == 1:
         yield from map(run_seed, seeds)
         return
-    # Ctrl-C is left to the parent, which ends the workers as it leaves the block.
-    with get_context("spawn").Pool(min(jobs, len(seeds)), signal, (SIGINT, SIG_IGN)) as pool:
+    with get_context("spawn").Pool(min(jobs, len(seeds)), _prepare_worker) as pool:
         yield from pool.imap(run_seed, seeds)
 
 

@@ -249,3 +249,12 @@ def test_a_late_cycle_moves_a_command_by_two_cycles_at_most():
     rig.now_s += 3.5
     rig.run(1)
     assert rig.commands["u1"].power_mw - before_mw == 10
+
+
+def test_zones_that_touch_are_one_passage_and_no_alarm():
+    rig = Rig(
+        [50, 0, 0, 0], geheyan_with({"zones_mw": [[50, 150], [150, 250]], "ramp_mw_per_s": 4.3})
+    )
+    rig.ask(290)
+    assert not any(rig.run(1).status.alarms for _ in range(70))
+    assert rig.outputs_mw[0] == 290

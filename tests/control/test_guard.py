@@ -116,6 +116,7 @@ ON_CHANGE = geheyan_with(control={"on_change_timeout_s": 75})
         ([at(250), quiet(200), at(200)], None),
         ([at(250), quiet(0), at(250, 0)], None),
         ([at(250), quiet(250), at(200, 250)], "jump"),
+        ([at(250), quiet(0, after_s=0.1), at(260, 0, after_s=0.1)], None),
         ([at(10), at(30)], None),
         ([at(10), at(60, 10)], "jump"),
         ([at(32), at(45)], "jump"),

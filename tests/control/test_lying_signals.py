@@ -141,6 +141,14 @@ def test_zeros_alone_never_stop_a_unit():
     assert (stops(rig), rig.outputs_mw[0]) == ([], 250)
 
 
+def test_a_zero_that_creeps_up_stops_nothing_either():
+    rig = settled(bare=True, file=geheyan_with({"min_mw": 40}))
+    for power_mw in (0.0, 0.0, 0.0, 7.0, 7.0, 0.0):
+        rig.lies["u1"] = {"power_mw": power_mw}
+        rig.run(5)
+    assert stops(rig) == []
+
+
 def test_a_trip_is_covered_at_once_and_the_stop_follows_later():
     rig = settled()
     rig.units["u1"].trip()

@@ -1,7 +1,7 @@
 """Gives a unit the drive that its phase calls for, with no bump, and says what of it is sent."""
 
 from dispatcher.control.inputs import UnitState
-from dispatcher.control.outputs import Command, Role
+from dispatcher.control.outputs import AlarmKind, Command, Role
 from dispatcher.control.unit.belief import Trust
 from dispatcher.control.unit.machine import Phase
 from dispatcher.control.unit.record import Drive, Record
@@ -55,8 +55,8 @@ def command_of(unit: Record, now_s: float) -> Command | None:
         if lapsed or belief.trust is Trust.SUSPECT or belief.conceded or not drive.run:
             return None
         reading = unit.feed.reading
-        if reading and reading.state is UnitState.STOPPED and reading.power_mw <= spec.tolerance_mw:
-            return None  # whatever the meter says, `run: true` might restart a tripped unit
+        if reading and reading.state in (UnitState.STOPPED, UnitState.STOPPING):
+            return None  # if that is true after all, `run: true` would restart it
         if not unit.limits.usable or (
             unit.life.phase is Phase.STARTING and drive.power_mw != unit.limits.lowest_mw
         ):
@@ -65,10 +65,12 @@ def command_of(unit: Record, now_s: float) -> Command | None:
         return Command(spec.id, round(drive.power_mw, 6), drive.target_mw, True)
     if abs(unit.output_mw) > unit.limits.lowest_mw + 3 * spec.tolerance_mw:
         return None
+    # A zero alone never stops a unit that was loaded: its state must say so too, and last.
+    alone = belief.good is not None and belief.good.state is None
+    if alone and unit.life.fault is AlarmKind.TRIPPED:
+        return None
     if belief.fell_from_mw is not None:
-        # A zero alone never stops a unit that was loaded: its state must say so too, and last.
-        alone = belief.good is not None and belief.good.state is None
         loaded = belief.fell_from_mw > unit.limits.lowest_mw + 3 * spec.tolerance_mw
-        if (alone and (loaded or unit.life.fault)) or now_s - belief.fell_s < STOP_AFTER_S:
+        if (alone and loaded) or now_s - belief.fell_s < STOP_AFTER_S:
             return None
     return Command(spec.id, 0.0, 0.0, False)

@@ -40,11 +40,7 @@ class Belief(NamedTuple):
     judged_s: Instant = NEVER  # the time of the last of them
     fell_from_mw: float | None = None  # its output before a trip that may yet prove false
     fell_s: Instant = NEVER
-
-    @property
-    def conceded(self) -> bool:
-        """Whether a doubted unit is counted at the doubted figure after all."""
-        return self.trust is Trust.DOUBTED and self.output_mw == self.claim_mw
+    conceded: bool = False  # it is counted at the doubted figure after all
 
     @property
     def starting(self) -> bool:
@@ -236,7 +232,9 @@ def _fallen(
         fallen = _believed(spec, limits, belief, reading, running)
         return fallen._replace(fell_from_mw=belief.output_mw, fell_s=now_s)
     doubt = "it may have tripped, which its next reading will show"
-    return belief._replace(trust=Trust.SUSPECT, doubt=doubt, claim_mw=claim_mw, doubted_s=since_s)
+    return belief._replace(
+        trust=Trust.SUSPECT, doubt=doubt, claim_mw=claim_mw, doubted_s=since_s, conceded=False
+    )
 
 
 def _explained(spec: Spec, belief: Belief, reading: Reading, expected: Expectation) -> bool:
@@ -282,4 +280,5 @@ def _doubted(
         doubted_readings=(belief.doubted_readings if lasting else 0)
         + (reading.at_s > belief.judged_s),
         judged_s=reading.at_s,
+        conceded=counted or (lasting and belief.conceded and claim_mw == belief.output_mw),
     )
