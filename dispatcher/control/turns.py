@@ -57,7 +57,12 @@ def barred_by_ramp(units: Sequence[Record], plan: Plan) -> set[int]:
         return crossing
     stopping = [index for index, (_, ahead) in ways.items() if ahead is OFF]
     leaving = any(_switching(unit, Phase.STOPPING) and passes_water(unit) for unit in units)
-    if leaving or (len(ways) == 2 and crossing):
+    # One at its lowest output has no way left to make, and both would wait for ever.
+    helps = any(
+        units[i].output_mw > units[i].limits.lowest_mw + units[i].spec.tolerance_mw
+        for i in stopping
+    )
+    if leaving or (len(ways) == 2 and crossing and (helps or any(map(_under_way, units)))):
         return set(stopping)
     stopping.sort(key=lambda index: units[index].output_mw - units[index].limits.lowest_mw)
     return set(stopping[1:])

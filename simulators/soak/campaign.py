@@ -14,21 +14,22 @@ from simulators.soak.scenario import random_scenario
 
 DAY_S = 86_400
 FAST_CYCLE_S = 1.0
-FAST_SHARE = 0.1  # of the days, at least
+FAST_SHARE = 0.1  # of the days
 
 
 def seeds_for(days: float, first: int) -> Iterator[int]:
-    """Consecutive seeds until the days are covered, and then only fast ones until theirs are."""
-    left_s, fast_left_s = days * DAY_S, FAST_SHARE * days * DAY_S
+    """Consecutive seeds, less those of a kind, fast or slow, whose days are covered."""
+    left_s = {True: FAST_SHARE * days * DAY_S, False: (1 - FAST_SHARE) * days * DAY_S}
+    total_s = 0.0
     for seed in itertools.count(first):
-        if max(left_s, fast_left_s) <= 0:
+        if left_s[True] <= 0 and total_s >= days * DAY_S:
             return
         scenario = random_scenario(seed)
         cycle_s = scenario.document["control"]["cycle_s"]
         length_s = scenario.end_s - scenario.end_s % cycle_s
-        if left_s > 0 or cycle_s <= FAST_CYCLE_S:
-            left_s -= length_s
-            fast_left_s -= length_s * (cycle_s <= FAST_CYCLE_S)
+        if left_s[cycle_s <= FAST_CYCLE_S] > 0:
+            left_s[cycle_s <= FAST_CYCLE_S] -= length_s
+            total_s += length_s
             yield seed
 
 

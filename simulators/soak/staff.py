@@ -95,7 +95,8 @@ class Staff:
         world, demand = self._world, self._world.demand
         if limit_mw := world.spec.setpoint.get("max_step_mw"):
             from_mw = demand.request_mw
-            if from_mw is None and not all(u.told and not u.lie for u in world.units):
+            heard = (u.told and not u.lie for u in world.units if u.spec.in_service)
+            if from_mw is None and not all(heard):
                 return False  # the sender waits until there is something to step from
             from_mw = world.total_mw if from_mw is None else from_mw
             load_mw = min(max(load_mw, from_mw - 0.7 * limit_mw), from_mw + 0.7 * limit_mw)

@@ -147,3 +147,16 @@ def test_a_unit_that_is_locked_out_and_unavailable_gets_no_command():
     rig.units["u1"].trip()
     rig.run(20)
     assert ("u1" in rig.commands, ("locked_out", "u1") in rig.alarms) == (False, True)
+
+
+def test_a_start_that_ends_by_itself_outside_auto_begins_the_down_time():
+    rig = Rig([300, 300, 300, 0], geheyan_with({"min_down_s": 100}))
+    rig.ask(950)
+    rig.run(3)
+    rig.controller.set_mode(Mode.ADVISORY)
+    rig.run(2)
+    drop(rig.units["u4"])
+    rig.run(5)
+    rig.controller.set_mode(Mode.AUTO)
+    rig.run(80)
+    assert not rig.commands["u4"].run

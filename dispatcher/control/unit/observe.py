@@ -48,6 +48,8 @@ def observed(old: Record, reading: Reading | None, around: Surroundings, now_s: 
     if news:
         if old.belief.running is not None and belief.running != old.belief.running:
             odometer = odometer.switched(bool(belief.running), reading.at_s)
+        elif old.belief.starting and not belief.starting:  # a start cut short begins a down time
+            odometer = odometer._replace(switched_s=reading.at_s)
         odometer = odometer.after(spec, limits.full, belief.output_mw or 0.0, reading.at_s)
 
     stuck = False
