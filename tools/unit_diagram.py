@@ -7,6 +7,7 @@ from pathlib import Path
 from dispatcher.control.unit.machine import TABLE, Phase
 
 PAGE = Path(__file__).parents[1] / "docs/units.md"
+EVERYWHERE = (Phase.MANUAL, Phase.UNAVAILABLE)  # arrows to these would hide the rest
 
 
 def diagram() -> str:
@@ -14,7 +15,7 @@ def diagram() -> str:
     for phase, row in TABLE.items():
         events: dict[Phase, list[str]] = defaultdict(list)
         for event, to in row.items():
-            if to is not phase:
+            if to not in (phase, *EVERYWHERE):
                 events[to].append(event)
         lines += [f"  {phase} --> {to}: {', '.join(names)}" for to, names in events.items()]
     return "\n".join([*lines, "```"])

@@ -1,11 +1,10 @@
-"""Judges each reading against the unit's state, its command and what it can physically do."""
+"""What is believed of a unit's telemetry, and the readings that can never be."""
 
 from enum import StrEnum
 from typing import NamedTuple
 
 from dispatcher.control.inputs import Reading, UnitState
 from dispatcher.control.instants import NEVER, Instant
-from dispatcher.control.unit.spec import Limits, Spec
 
 # Shares of the unit's rating.
 PLAUSIBLE_RATIO = 1.5  # a reading beyond this is no data at all
@@ -13,13 +12,9 @@ OVERLOAD_RATIO = 1.15
 MOTORING_SHARE = 0.1  # a unit that draws more than this is pumping, not standing still
 JOLT_SHARE = 0.1  # what droop, swings and noise can add between two readings
 
-RAMP_MARGIN = 2.0  # a governor or an operator may be this much faster than the configured ramp
 CONFIRM_S = 5.0  # a drop stands if no reading gainsays it for this long
-CONFIRM_READINGS = 3  # that make a jump true, where no command says otherwise
 
-_JUMPED = "its power jumped faster than it can move; check its power signal"
-_DENIED = "its power jumped, but the meter shows no such change; check its power signal"
-_STILL = (UnitState.STOPPED, UnitState.UNAVAILABLE)
+STILL = (UnitState.STOPPED, UnitState.UNAVAILABLE)
 
 
 class Trust(StrEnum):
@@ -48,19 +43,10 @@ class Belief(NamedTuple):
 
     @property
     def stopping(self) -> bool:
-        return bool(self.running) and self.good is not None and self.good.state in _LEAVING
+        return bool(self.running) and self.good is not None and self.good.state in LEAVING
 
 
-_LEAVING = (UnitState.STOPPING, UnitState.STOPPED)
-
-
-class Expectation(NamedTuple):
-    """What else is known as a reading is judged."""
-
-    command_mw: float | None  # None without a command; 0 for `run: false`
-    should_run: bool  # nobody has asked it to stop
-    meter: int = 0  # 1 if the plant's meter bears out the doubted readings, -1 if it denies them
-    frozen: str | None = None  # why the reading may be a dead copy
+LEAVING = (UnitState.STOPPING, UnitState.STOPPED)
 
 
 def contradiction(
@@ -73,212 +59,6 @@ def contradiction(
     if state is UnitState.STOPPED and power_mw > lowest_mw + tolerance_mw:
         return "it reads as stopped, yet delivers power; check its state signal"
     drawing_mw = tolerance_mw if state is UnitState.RUNNING else MOTORING_SHARE * rated_mw
-    if power_mw < -drawing_mw and state not in _STILL and not reading.manual:
+    if power_mw < -drawing_mw and state not in STILL and not reading.manual:
         return "it reads below zero; its sign may be reversed or its value wrapped, or it motors"
     return None
-
-
-def judged(
-    spec: Spec,
-    limits: Limits,
-    belief: Belief,
-    reading: Reading,
-    expected: Expectation,
-    now_s: float,
-) -> Belief:
-    """The belief after a fresh reading, which may have been judged before."""
-    good, power_mw = belief.good, reading.power_mw
-    if reading is good and expected.frozen is None:
-        return belief if belief.trust is Trust.BELIEVED else _believed(spec, limits, belief, good)
-    if expected.frozen is not None:
-        return _doubted(belief, reading, expected.frozen, 0.0, expected.meter > 0, now_s)
-    if doubt := contradiction(reading, spec.rated_mw, limits.lowest_mw, spec.tolerance_mw):
-        if belief.output_mw is None or (power_mw < 0 and _mirrored(belief, reading)):
-            belief = belief._replace(output_mw=min(abs(power_mw), spec.rated_mw))
-        return _doubted(belief, reading, doubt, 0.0 if power_mw < 0 else power_mw, False, now_s)
-
-    running = _runs(spec, limits, belief, reading, expected)
-    if reading.state is UnitState.RUNNING and _dead(spec, limits, belief, reading):
-        belief = belief._replace(output_mw=belief.output_mw or 0.0)
-        doubt = "it reads 0 MW while running; check its power signal"
-        return _doubted(belief, reading, doubt, 0.0, expected.meter > 0, now_s)
-    if good is None:
-        return _believed(spec, limits, belief, reading, running)
-    if doubt := _false_state(spec, limits, belief, reading, expected):
-        return _doubted(belief, reading, doubt, belief.output_mw or 0.0, False, now_s)
-    jumped = abs(power_mw - good.power_mw) > _reach_mw(spec, reading.at_s - good.at_s)
-    if _fell(belief, reading, running) and (jumped or expected.should_run):
-        return _fallen(spec, limits, belief, reading, running, expected.meter, now_s)
-    # Time alone does not make a jump true: the unit was told to be elsewhere.
-    lasting = belief.trust is Trust.DOUBTED and expected.command_mw is not None
-    if (jumped or lasting) and not _explained(spec, belief, reading, expected):
-        denied = expected.meter < 0 or belief.doubt == _DENIED
-        doubt = _DENIED if denied else _JUMPED
-        # A level that it could have reached by now, and keeps, is more likely a runback than a lie.
-        kept = lasting and now_s - belief.doubted_s >= spec.control.follow_timeout_s
-        counted = kept and not (jumped or denied)
-        return _doubted(belief, reading, doubt, max(power_mw, 0.0), counted, now_s)
-    return _believed(spec, limits, belief, reading, running)
-
-
-def returned(spec: Spec, belief: Belief, reading: Reading) -> bool:
-    """Whether a unit is back where it fell from, with no start between: it never tripped."""
-    return (
-        belief.fell_from_mw is not None
-        and reading.state in (None, UnitState.RUNNING)
-        and belief.fell_from_mw > 2 * JOLT_SHARE * spec.rated_mw
-        and abs(reading.power_mw - belief.fell_from_mw) <= JOLT_SHARE * spec.rated_mw
-    )
-
-
-def _reach_mw(spec: Spec, elapsed_s: float) -> float:
-    return RAMP_MARGIN * spec.ramp_mw_per_s * elapsed_s + JOLT_SHARE * spec.rated_mw
-
-
-def _on_mw(spec: Spec, limits: Limits) -> float:
-    """Above this, a unit is not standing still."""
-    return max(spec.noise_mw, min(limits.lowest_mw / 3, spec.tolerance_mw))
-
-
-def _mirrored(belief: Belief, reading: Reading) -> bool:
-    """Whether the size of a negative reading is all that is known of a running unit."""
-    return not belief.running and (belief.good is None or reading.state is UnitState.RUNNING)
-
-
-def _dead(spec: Spec, limits: Limits, belief: Belief, reading: Reading) -> bool:
-    """Whether it reads zero without having been seen on the way down."""
-    on_mw = _on_mw(spec, limits)
-    if reading.power_mw > on_mw:
-        return False
-    if belief.good is None:
-        return limits.lowest_mw > on_mw + spec.noise_mw and not reading.manual
-    return belief.good.power_mw > on_mw + 2 * spec.tolerance_mw
-
-
-def _false_state(
-    spec: Spec, limits: Limits, belief: Belief, reading: Reading, expected: Expectation
-) -> str | None:
-    """Why a change of state that nobody asked for is not believed until the power shows it."""
-    good, state, on_mw = belief.good, reading.state, _on_mw(spec, limits)
-    if good is None or reading.manual:
-        return None
-    if state is UnitState.STOPPED and not belief.running and reading.power_mw > spec.tolerance_mw:
-        return "it reads as stopped, yet has begun to deliver power; check both signals"
-    if good.state is UnitState.RUNNING and state in (*_LEAVING, UnitState.STARTING):
-        from_mw = min(good.power_mw, expected.command_mw or good.power_mw)
-        if expected.should_run and reading.power_mw > max(from_mw - spec.tolerance_mw, on_mw):
-            return f"it reads as {state}, yet its power stays; check its state signal"
-    elif good.state is UnitState.STOPPED and state is UnitState.RUNNING:
-        shows = limits.lowest_mw > on_mw + spec.noise_mw
-        if shows and not expected.should_run and reading.power_mw <= on_mw:
-            return f"it reads as {state}, yet was not started; check its state signal"
-    return None
-
-
-def _runs(
-    spec: Spec, limits: Limits, belief: Belief, reading: Reading, expected: Expectation
-) -> bool:
-    state, power_mw = reading.state, reading.power_mw
-    if state is UnitState.RUNNING or state is UnitState.STOPPING:
-        return True
-    if state is UnitState.STOPPED:
-        return power_mw > spec.tolerance_mw
-    if state is UnitState.STARTING:
-        # One that has reached its lowest output has started, whatever its state goes on saying.
-        return power_mw > max(limits.lowest_mw - spec.tolerance_mw, spec.tolerance_mw)
-    on_mw = _on_mw(spec, limits)
-    if power_mw > (0.75 * on_mw if belief.running else on_mw):
-        return True
-    # Where the minimum is lost in noise, idling looks like standing still: trust the command.
-    return (
-        state is None
-        and limits.lowest_mw <= 2 * spec.noise_mw
-        and expected.should_run
-        and expected.command_mw is not None
-        and min(expected.command_mw, belief.output_mw or 0.0) <= 2 * on_mw
-    )
-
-
-def _fell(belief: Belief, reading: Reading, running: bool) -> bool:
-    """Whether a unit that was running or starting now seems to be dropping out."""
-    if reading.state is UnitState.UNAVAILABLE:
-        was_available = belief.good is not None and belief.good.state is not UnitState.UNAVAILABLE
-        return was_available and (bool(belief.running) or belief.starting)
-    if belief.starting:
-        return reading.state in _LEAVING
-    if belief.stopping:
-        return False
-    return bool(belief.running) and (not running or reading.state in _LEAVING)
-
-
-def _fallen(
-    spec: Spec,
-    limits: Limits,
-    belief: Belief,
-    reading: Reading,
-    running: bool,
-    meter: int,
-    now_s: float,
-) -> Belief:
-    claim_mw = max(reading.power_mw, 0.0) if running else 0.0
-    unavailable = reading.state is UnitState.UNAVAILABLE  # its own protection says so
-    if meter < 0 and not unavailable:
-        doubt = "it reads as tripped, but the meter shows no loss; check its power signal"
-        return _doubted(belief, reading, doubt, claim_mw, False, now_s)
-    suspect = belief.trust is Trust.SUSPECT
-    since_s = belief.doubted_s if suspect else reading.at_s
-    wait_s = max(CONFIRM_S, 1.5 * spec.control.cycle_s)
-    if unavailable or meter > 0 or reading.at_s > since_s or now_s - since_s >= wait_s:
-        fallen = _believed(spec, limits, belief, reading, running)
-        return fallen._replace(fell_from_mw=belief.output_mw, fell_s=now_s)
-    doubt = "it may have tripped, which its next reading will show"
-    return belief._replace(
-        trust=Trust.SUSPECT, doubt=doubt, claim_mw=claim_mw, doubted_s=since_s, conceded=False
-    )
-
-
-def _explained(spec: Spec, belief: Belief, reading: Reading, expected: Expectation) -> bool:
-    """Whether a second source accounts for a reading that is far from the last good one."""
-    near_mw, power_mw = JOLT_SHARE * spec.rated_mw, reading.power_mw
-    if expected.meter > 0 or returned(spec, belief, reading):
-        return True
-    if reading.max_mw is not None and abs(power_mw - reading.max_mw) <= near_mw:
-        return True
-    if expected.command_mw is None:
-        agreeing = abs(power_mw - belief.claim_mw) <= near_mw
-        return agreeing and belief.doubted_readings >= CONFIRM_READINGS - 1
-    # A slow unit may be anywhere between its last good reading and its command.
-    last_mw = belief.good.power_mw if belief.good else expected.command_mw
-    low_mw, high_mw = sorted((last_mw, expected.command_mw))
-    return low_mw - near_mw <= power_mw <= high_mw + near_mw
-
-
-def _believed(
-    spec: Spec, limits: Limits, belief: Belief, reading: Reading, running: bool | None = None
-) -> Belief:
-    power_mw, running = reading.power_mw, belief.running if running is None else running
-    small_mw = spec.tolerance_mw if power_mw > 0 else MOTORING_SHARE * spec.rated_mw
-    output_mw = power_mw if (running and power_mw > 0) or abs(power_mw) > small_mw else 0.0
-    if belief.fell_from_mw is None:
-        return Belief(Trust.BELIEVED, reading, output_mw, running)
-    down = reading.state in (*_STILL, UnitState.STOPPING) or (not running and not reading.state)
-    fall = (belief.fell_from_mw, belief.fell_s) if down else (None, NEVER)
-    return Belief(Trust.BELIEVED, reading, output_mw, running, None, 0.0, NEVER, 0, NEVER, *fall)
-
-
-def _doubted(
-    belief: Belief, reading: Reading, doubt: str, claim_mw: float, counted: bool, now_s: float
-) -> Belief:
-    """`counted`: the claim is likely enough for the other units to make up the difference."""
-    lasting = belief.trust is Trust.DOUBTED
-    return belief._replace(
-        trust=Trust.DOUBTED,
-        output_mw=claim_mw if counted else belief.output_mw,
-        doubt=doubt,
-        claim_mw=claim_mw,
-        doubted_s=belief.doubted_s if lasting else now_s,
-        doubted_readings=(belief.doubted_readings if lasting else 0)
-        + (reading.at_s > belief.judged_s),
-        judged_s=reading.at_s,
-        conceded=counted or (lasting and belief.conceded and claim_mw == belief.output_mw),
-    )

@@ -5,10 +5,11 @@ from typing import NamedTuple
 from dispatcher.control.inputs import Reading, UnitState
 from dispatcher.control.outputs import Role
 from dispatcher.control.unit import ceiling
-from dispatcher.control.unit.belief import Belief, Expectation, Trust, judged
+from dispatcher.control.unit.belief import Belief, Trust
 from dispatcher.control.unit.candidates import PRIOR
 from dispatcher.control.unit.feed import fed
 from dispatcher.control.unit.gauges import Level, Stall, stalled
+from dispatcher.control.unit.judging import Expectation, judged
 from dispatcher.control.unit.machine import Event, Life, Phase, after
 from dispatcher.control.unit.record import Record, role_of
 from dispatcher.control.unit.response import Learnt, followed

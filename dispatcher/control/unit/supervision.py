@@ -2,7 +2,8 @@
 
 from dispatcher.control.inputs import Reading, UnitState
 from dispatcher.control.outputs import AlarmKind
-from dispatcher.control.unit.belief import JOLT_SHARE, Belief, Trust, returned
+from dispatcher.control.unit.belief import JOLT_SHARE, Belief, Trust
+from dispatcher.control.unit.judging import returned
 from dispatcher.control.unit.machine import Event, Life, Phase, after
 from dispatcher.control.unit.record import Record
 

@@ -111,4 +111,11 @@ def test_the_time_in_a_phase_runs_on_through_a_reset():
 
 
 def test_the_manual_shows_the_table():
+    lacking = [
+        (phase, to)
+        for phase, row in TABLE.items()
+        for to in unit_diagram.EVERYWHERE
+        if to not in (phase, *row.values())
+    ]
+    assert lacking == [("locked_out", "unavailable")]
     assert unit_diagram.diagram() in unit_diagram.PAGE.read_text(), "run `make docs`"
