@@ -38,7 +38,12 @@ class Sway(NamedTuple):
                     share = 0.0  # it merely fails to move
                 # Once the governors are known to act, commands may move the units too.
                 unbidden = self.since_s != NEVER or moved_mw * share > 2 * abs(meant_mw * share)
-                if unbidden and PUSHED_SHARE < abs(share) < MAX_DROOP_SHARE:
+                # A derating's runback moves a unit too.
+                if (
+                    unbidden
+                    and unit.limits.cap_mw is None
+                    and PUSHED_SHARE < abs(share) < MAX_DROOP_SHARE
+                ):
                     way = 1 if share > 0 else -1
             errors.append(
                 (share, unit.limits.unit.max_mw - motion.now_mw > PUSHED_SHARE * rated_mw)

@@ -310,3 +310,16 @@ def test_a_unit_that_reads_as_stopped_is_not_told_to_run_though_the_meter_shows_
     rig.lies["u1"] = {"power_mw": 0.0, "state": STOPPED}
     rig.run(30)
     assert (rig.commanded_mw("u1"), set(rig.totals_mw())) == ([], {750})
+
+
+@pytest.mark.parametrize("silent", [False, True])
+def test_a_unit_that_is_lost_sight_of_at_its_target_changes_no_other_target(silent):
+    rig = Rig([255, 255, 255, 235], geheyan_with(control={"settle_s": 600}))
+    for load_mw in (1000, 990, 970, 950):
+        rig.ask(load_mw)
+    rig.run(90)
+    decisions, outputs_mw = len(rig.decisions), rig.outputs_mw
+    rig.building = True  # so that any new plan would show, as a stopgap
+    rig.silent, rig.lies = ({"u1"}, {}) if silent else (set(), {"u1": {"power_mw": -30.0}})
+    rig.run(60)
+    assert (len(rig.decisions), rig.outputs_mw) == (decisions, outputs_mw)

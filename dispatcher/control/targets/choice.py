@@ -1,8 +1,11 @@
 """Chooses between the policy's plan and the bands that stand, allowing for what units lack."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from dispatcher.control.bands import nearest_band
+from dispatcher.control.outputs import Role
 from dispatcher.control.targets.keeping import kept_plan, pattern_of, weighed
 from dispatcher.control.targets.policies.base import Memory, Request
 from dispatcher.control.targets.setting import Setting
@@ -10,6 +13,7 @@ from dispatcher.control.targets.situation import Situation, narrowed, reserve_le
 from dispatcher.control.targets.split import SLACK_SHARE, Plan, lawful, passes, planned
 from dispatcher.control.targets.stream import STREAM_CHANGES, Stream
 from dispatcher.control.unit.machine import Phase
+from dispatcher.control.unit.record import Record
 from dispatcher.control.unit.spec import derated
 from dispatcher.plant.file import PlantFile
 
@@ -40,6 +44,29 @@ def outgrown(plan: Plan, setting: Setting, load_mw: float) -> bool:
     ceilings_mw, extra_mw = _allowances(setting)
     moved = abs(extra_mw - plan.extra_mw) > 0.75 * _slack_mw(setting.file)
     return moved or ceilings_mw != plan.ceilings_mw
+
+
+def undisturbed(
+    plan: Plan, before: Situation, now: Situation, units: Sequence[Record]
+) -> Plan | None:
+    """The standing plan, if all that is new is a unit that is doubted or silent at its target."""
+    designs, targets_mw, less_m3s = list(plan.plant.units), list(plan.verdict.targets_mw), 0.0
+    for index, (old, new) in enumerate(zip(before, now, strict=True)):
+        if new == old:
+            continue
+        unheard = units[index].role in (Role.DOUBTED, Role.SILENT) and old.fixed_mw is None
+        if not (unheard and new.unit == old.unit and new.fixed_mw == targets_mw[index]):
+            return None
+        less_m3s += float(designs[index].discharge_m3s(targets_mw[index]))
+        designs[index], targets_mw[index] = replace(designs[index], available=False), 0.0
+    if plan.provisional or before == now:
+        return None
+    verdict = plan.verdict._replace(
+        targets_mw=tuple(targets_mw),
+        discharge_m3s=plan.verdict.discharge_m3s - less_m3s,
+        optimal_discharge_m3s=plan.verdict.optimal_discharge_m3s - less_m3s,
+    )
+    return plan._replace(plant=replace(plan.plant, units=tuple(designs)), verdict=verdict)
 
 
 def _plan(

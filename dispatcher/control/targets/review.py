@@ -9,7 +9,7 @@ from typing import NamedTuple
 from dispatcher.control.instants import NEVER
 from dispatcher.control.outputs import Role
 from dispatcher.control.request.standing import Demand
-from dispatcher.control.targets.choice import Past, chosen, outgrown
+from dispatcher.control.targets.choice import Past, chosen, outgrown, undisturbed
 from dispatcher.control.targets.policies.base import Memory, Planner, Request, Verdict
 from dispatcher.control.targets.setting import Setting
 from dispatcher.control.targets.situation import (
@@ -36,7 +36,7 @@ class Targets(NamedTuple):
     plan: Plan | None = None
     targets_mw: tuple[float, ...] | None = None  # with the fixed units at their outputs
     request: Request | None = None
-    basis: object = None  # what the plan was made from
+    basis: tuple[Situation, object] | None = None  # what the plan was made from
     answered: int | None = None  # the serial of the last demand that has had its decision
     announced: object = None
     provisional_s: float = NEVER
@@ -75,13 +75,19 @@ def reviewed(
     moved = None if commanding else [unit.level.value_mw for unit in units]
     flow = stream.flows(settle_s, now_s), stream.lively(settle_s, now_s)
     bounds = setting.window_m3s, setting.floors_mw
-    basis = (demand.serial, demand.load_mw, targets.situation, moved, flow, bounds)
+    basis = (targets.situation, (demand.serial, demand.load_mw, moved, flow, bounds))
     if targets.plan is not None and basis == targets.basis and not _due(targets, setting, demand):
         return targets, None
 
     request = setting.request(demand.load_mw, targets.situation)
     situation = called(targets.situation, setting.floors_mw, setting.plant.step_mw)
-    plan, stream = chosen(Past(targets.plan, targets.memory, stream), setting, situation, request)
+    plan = None
+    if targets.plan and targets.basis and targets.basis[1] == basis[1]:
+        plan = undisturbed(targets.plan, targets.basis[0], targets.situation, units)
+    if plan is None:
+        plan, stream = chosen(
+            Past(targets.plan, targets.memory, stream), setting, situation, request
+        )
     pairs = zip(plan.verdict.targets_mw, targets.situation, strict=True)
     targets_mw = tuple([mw if entry.fixed_mw is None else entry.fixed_mw for mw, entry in pairs])
     since_s = NEVER
