@@ -70,3 +70,9 @@ def test_zero_ends_a_stream_with_all_off():
     rig = rig_at([50, 0, 0, 0])
     play(rig, [40, 30, 20, 10, 0])
     assert rig.targets_mw == [0, 0, 0, 0]
+
+
+def test_small_changes_that_lie_minutes_apart_are_each_a_lone_setpoint():
+    rig = rig_at([255, 255, 255, 235])
+    play(rig, [990, 970, 950, 930], every_s=160)
+    assert all(each.discharge_m3s == each.optimal_discharge_m3s for each in rig.decisions)

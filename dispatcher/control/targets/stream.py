@@ -6,7 +6,8 @@ from typing import NamedTuple
 from dispatcher.control.instants import NEVER, Instant
 
 SMALL_SHARE = 0.05  # of capacity
-STREAM_CHANGES = 2  # small ones, each within `settle_s` of the one before
+STREAM_CHANGES = 2  # small ones in quick succession begin a stream; `settle_s` of rest ends it
+QUICK_SHARE = 0.25  # of `settle_s`
 LIVELY_S = 60.0  # a load that has stood for longer is no longer chased
 FADE_S = 1800.0  # how long the stream's extremes are remembered
 
@@ -34,7 +35,8 @@ class Stream(NamedTuple):
             return Stream(load_mw, NEVER, 0, False, load_mw, load_mw)
         # Zero means all off, however near the load was to it.
         small = abs(load_mw - self.load_mw) <= SMALL_SHARE * capacity_mw and load_mw > 0
-        if now_s - self.changed_s >= settle_s:
+        begun = small and self.changes >= STREAM_CHANGES
+        if now_s - self.changed_s >= settle_s * (1 if begun else QUICK_SHARE):
             return Stream(load_mw, now_s, int(small), small, load_mw, load_mw)
         kept = math.exp((self.changed_s - now_s) / FADE_S)
         return self._replace(
