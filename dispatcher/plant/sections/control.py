@@ -23,7 +23,7 @@ class ControlSection(Section):
     settle_s: float = Field(
         0,
         ge=0,
-        description="A stream of small load changes keeps the units in their bands, until it rests this long.",
+        description="Small load changes keep the units in their bands, until they cease this long.",
     )
     valid_for_s: float | None = Field(
         None, gt=0, description="How long a command holds. Default: five cycles, at least 5 s."
