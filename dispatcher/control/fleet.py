@@ -13,6 +13,7 @@ from dispatcher.control.unit.record import Record
 from dispatcher.plant.file import PlantFile
 
 TELLING_SHARE = 0.03  # of capacity: the meter cannot bear out or deny a smaller change
+SETTLING_SHARE = 0.025  # of a unit's rating: the droop that may come short of an event
 
 
 class Fleet(NamedTuple):
@@ -50,8 +51,11 @@ class Fleet(NamedTuple):
 def fleet_after(
     file: PlantFile, fleet: Fleet, inputs: Inputs, frequency: Frequency, meter: Meter, now_s: float
 ) -> Fleet:
-    clear = frequency.steady and not fleet.sway.lasts(now_s)
-    around, readings = Surroundings(frequency.droop_share if clear else None), inputs.readings
+    around, readings = Surroundings(frequency.droop_share), inputs.readings
+    if frequency.event or fleet.sway.lasts(now_s):
+        around = Surroundings(None, unsure_share=None)
+    elif not frequency.steady:
+        around = Surroundings(None, unsure_share=abs(frequency.droop_share) + SETTLING_SHARE)
     units = [observed(unit, readings.get(unit.spec.id), around, now_s) for unit in fleet.units]
     if meter.meter_mw is not None and (
         verdict := _second_opinion(file, units, inputs.meter, meter)

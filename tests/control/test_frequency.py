@@ -78,3 +78,12 @@ def test_one_unit_that_runs_away_is_not_taken_for_droop():
     rig.units["u1"].governor_mw = 15
     rig.run(35)
     assert ("not_following", "u1") in rig.alarms
+
+
+def test_a_stuck_unit_is_found_while_the_droop_of_an_event_still_fades():
+    rig = watching([180, 180, 0, 0], 50.2)
+    rig.run(30)
+    rig.units["u1"].stuck, rig.frequency_hz = True, 50.0
+    rig.ask(600)
+    rig.run(40)
+    assert ("not_following", "u1") in rig.alarms

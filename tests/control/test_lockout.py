@@ -160,3 +160,23 @@ def test_a_start_that_ends_by_itself_outside_auto_begins_the_down_time():
     rig.controller.set_mode(Mode.AUTO)
     rig.run(80)
     assert not rig.commands["u4"].run
+
+
+def test_manual_ends_a_lockout_while_protection_still_holds_the_unit():
+    rig = locked_out()
+    rig.units["u1"].trip()
+    rig.units["u1"].take_manual()
+    assert ("locked_out", "u1") not in {(a.kind, a.unit_id) for a in rig.run(1).status.alarms}
+
+
+def test_a_stuck_unit_that_drops_out_after_a_hold_has_tripped():
+    rig = needed()
+    rig.units["u4"].stuck = True
+    rig.ask(1200)
+    rig.run(40)
+    for mode in (Mode.HOLD, Mode.AUTO):
+        rig.controller.set_mode(mode)
+        rig.run(2)
+    drop(rig.units["u4"])
+    rig.run(30)
+    assert (rig.starts("u4"), ("tripped", "u4") in rig.alarms) == (0, True)

@@ -105,6 +105,23 @@ def test_a_pumping_unit_is_counted_and_not_commanded():
     assert "u4" not in rig.commands
 
 
+def test_a_unit_that_begins_to_pump_is_counted_after_three_readings():
+    rig = settled()
+    rig.lies["u4"] = {"power_mw": -35.0}
+    rig.run(2)
+    assert (len(rig.decisions), set(rig.totals_mw())) == (1, {750})
+    assert rig.run(1).decision.targets_mw["u4"] == -35
+
+
+def test_the_meter_goes_on_denying_a_zero_from_a_unit_in_manual():
+    rig = metered()
+    rig.units["u1"].take_manual()
+    rig.run(2)
+    rig.lies["u1"] = {"power_mw": 0.0, "state": None}
+    rig.run(90)
+    assert (set(rig.totals_mw()), rig.alarms) == ({750}, {("doubtful", "u1")})
+
+
 def test_a_jump_that_lasts_is_counted_but_the_unit_is_not_moved_by_it():
     rig = settled()
     rig.lies["u1"] = {"power_mw": 195.0}

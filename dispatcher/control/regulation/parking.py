@@ -2,7 +2,7 @@
 
 from dispatcher.control.bands import nearest_allowed
 from dispatcher.control.inputs import UnitState
-from dispatcher.control.outputs import Role
+from dispatcher.control.outputs import AlarmKind, Role
 from dispatcher.control.regulation.moving import Cycle, just_crossed, led_to
 from dispatcher.control.regulation.takeover import can_be_led, driven, left_to_operators
 from dispatcher.control.targets.situation import resting_mw
@@ -58,6 +58,8 @@ def parked(unit: Record, cycle: Cycle) -> Record:
         return unit.released()  # it is locked out as well
     if unit.life.phase is not Phase.STUCK or unit.belief.stopping:
         return unit if unit.drive == Drive(False) else unit.released()._replace(drive=Drive(False))
+    if not unit.wanted and unit.life.fault is AlarmKind.NOT_FOLLOWING:
+        unit = unit._replace(wanted=True)  # it is told to run on, so a stop is a trip
     # Its new command begins from its output, so the old one must not come just before it.
     return unit if unit.life.since_s == cycle.now_s else _at_rest(unit, cycle)
 

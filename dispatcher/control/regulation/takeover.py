@@ -61,6 +61,8 @@ def command_of(unit: Record, now_s: float) -> Command | None:
             unit.life.phase is Phase.STARTING and drive.power_mw != unit.limits.lowest_mw
         ):
             return None
+    if drive.run and unit.life.phase is Phase.STARTING and now_s - belief.fell_s < STOP_AFTER_S:
+        return None  # nor does a start follow so soon on a fall
     if drive.run:
         return Command(spec.id, round(drive.power_mw, 6), drive.target_mw, True)
     if abs(unit.output_mw) > unit.limits.lowest_mw + 3 * spec.tolerance_mw:

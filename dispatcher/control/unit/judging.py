@@ -60,11 +60,14 @@ def judged(
         return _believed(spec, limits, belief, reading, running)
     if doubt := _false_state(spec, limits, belief, reading, expected):
         return _doubted(belief, reading, doubt, belief.output_mw or 0.0, False, now_s)
-    jumped = abs(power_mw - good.power_mw) > _reach_mw(spec, reading.at_s - good.at_s)
-    if _fell(belief, reading, running) and (jumped or expected.should_run):
+    jumped = _jumped(spec, belief, good, reading)
+    unsettled = jumped or expected.should_run or belief.trust is not Trust.BELIEVED
+    if unsettled and _fell(belief, reading, running):
         return _fallen(spec, limits, belief, reading, running, expected.meter, now_s)
     # Time alone does not make a jump true: the unit was told to be elsewhere.
-    lasting = belief.trust is Trust.DOUBTED and expected.command_mw is not None
+    lasting = belief.trust is Trust.DOUBTED and (
+        expected.command_mw is not None or expected.meter < 0
+    )
     if (jumped or lasting) and not _explained(spec, belief, reading, expected):
         denied = expected.meter < 0 or belief.doubt == _DENIED
         doubt = _DENIED if denied else _JUMPED
@@ -85,8 +88,16 @@ def returned(spec: Spec, belief: Belief, reading: Reading) -> bool:
     )
 
 
-def _reach_mw(spec: Spec, elapsed_s: float) -> float:
-    return RAMP_MARGIN * spec.ramp_mw_per_s * elapsed_s + JOLT_SHARE * spec.rated_mw
+def _jumped(spec: Spec, belief: Belief, good: Reading, reading: Reading) -> bool:
+    """Whether it has gone further than it can since the last good reading."""
+    if reading.power_mw < -MOTORING_SHARE * spec.rated_mw <= good.power_mw:
+        return True
+    # Droop and swings do not jolt a unit that stands still.
+    active = belief.running or belief.starting
+    jolt_mw = JOLT_SHARE * spec.rated_mw if active else spec.tolerance_mw
+    ramp_mw_per_s = spec.ramp_mw_per_s * (RAMP_MARGIN if active else 1.0)
+    reach_mw = ramp_mw_per_s * (reading.at_s - good.at_s) + jolt_mw
+    return abs(reading.power_mw - good.power_mw) > reach_mw
 
 
 def _on_mw(spec: Spec, limits: Limits) -> float:
@@ -198,8 +209,8 @@ def _explained(spec: Spec, belief: Belief, reading: Reading, expected: Expectati
         return True
     if reading.max_mw is not None and abs(power_mw - reading.max_mw) <= near_mw:
         return True
-    if expected.command_mw is None:
-        agreeing = abs(power_mw - belief.claim_mw) <= near_mw
+    if expected.command_mw is None or power_mw < -near_mw:
+        agreeing = expected.meter == 0 and abs(max(power_mw, 0.0) - belief.claim_mw) <= near_mw
         return agreeing and belief.doubted_readings >= CONFIRM_READINGS - 1
     # A slow unit may be anywhere between its last good reading and its command.
     last_mw = belief.good.power_mw if belief.good else expected.command_mw

@@ -24,6 +24,7 @@ class Surroundings(NamedTuple):
 
     droop_share: float | None = 0.0  # of its rating, that the governor adds; None if unknown
     meter: int = 0  # as in `Expectation`
+    unsure_share: float | None = 0.0  # how far droop may be from that; None if there is no telling
 
 
 def observed(old: Record, reading: Reading | None, around: Surroundings, now_s: float) -> Record:
@@ -59,10 +60,10 @@ def observed(old: Record, reading: Reading | None, around: Surroundings, now_s: 
             droop_mw = _droop_mw(old, around.droop_share)
             seen = reading if believed else None
             learnt, motion = followed(spec, learnt, motion, drive.power_mw, seen, droop_mw, now_s)
-        if not (believed and belief.running) or around.droop_share is None:
+        if not (believed and belief.running) or around.unsure_share is None:
             stall = None
         elif news:
-            learnt, stall, stuck = _watched(old, learnt, reading, around.droop_share)
+            learnt, stall, stuck = _watched(old, learnt, reading, around)
     life = supervised(old, belief, reading, stuck, now_s)
     role = role_of(spec, limits, feed, belief, life, now_s)
     level = _level(old, belief, role, around, now_s)
@@ -89,12 +90,12 @@ def _droop_mw(unit: Record, share: float | None) -> float | None:
 
 
 def _watched(
-    unit: Record, learnt: Learnt, reading: Reading, droop_share: float
+    unit: Record, learnt: Learnt, reading: Reading, around: Surroundings
 ) -> tuple[Learnt, Stall | None, bool]:
     """Compare a running unit with its command. The last value: it is not following."""
     assert unit.drive is not None
     spec, traits, command_mw = unit.spec, learnt.traits, unit.drive.power_mw
-    power_mw, at_s = reading.power_mw - (_droop_mw(unit, droop_share) or 0.0), reading.at_s
+    power_mw, at_s = reading.power_mw - (_droop_mw(unit, around.droop_share) or 0.0), reading.at_s
     top_mw, tolerance_mw = unit.limits.unit.max_mw, spec.tolerance_mw
     high = command_mw > power_mw >= ceiling.FROM_SHARE * top_mw
     if high:
@@ -104,8 +105,9 @@ def _watched(
     elif not traits.quick:
         swings = unit.limits.unit.zone_at(command_mw, -2 * SWING_SHARE * spec.rated_mw) is not None
         tolerance_mw += traits.deadband_mw + swings * SWING_SHARE * spec.rated_mw
+    tolerance_mw += (around.unsure_share or 0.0) * spec.rated_mw
     stall = stalled(unit.stall, power_mw, command_mw, tolerance_mw, spec.noise_mw, at_s)
-    if high or learnt.ceiling_mw is not None:
+    if not around.unsure_share and (high or learnt.ceiling_mw is not None):
         learnt = ceiling.reviewed(spec, learnt, top_mw, command_mw, power_mw, stall, at_s)
     late = stall is not None and at_s - stall.since_s >= spec.control.follow_timeout_s
     return learnt, stall, late and not high

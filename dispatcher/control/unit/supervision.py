@@ -20,6 +20,8 @@ def supervised(old: Record, belief: Belief, reading: Reading, stuck: bool, now_s
         active = old.belief.running or old.belief.starting or life.phase is Phase.STARTING
         if active and spec.rules.in_service and life.fault is not AlarmKind.TRIPPED:
             life = after(life, Event.TRIP, now_s)
+        if reading.manual and life.phase is Phase.LOCKED_OUT:
+            life = after(life, Event.SEEN_MANUAL, now_s)
         return after(life, Event.SEEN_UNAVAILABLE, now_s)
     if reading.manual:
         return life if life.phase is Phase.MANUAL else after(life, Event.SEEN_MANUAL, now_s)
