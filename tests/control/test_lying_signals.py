@@ -158,6 +158,16 @@ def test_zeros_alone_never_stop_a_unit():
     assert (stops(rig), rig.outputs_mw[0]) == ([], 250)
 
 
+def test_one_zero_from_a_unit_that_reports_on_change_does_not_stop_it():
+    rig = Rig(EVEN, geheyan_with(control={"telemetry_timeout_s": 75}))
+    rig.ask(750)
+    rig.lies["u1"] = {"power_mw": 0.0, "state": STOPPED}
+    rig.run(1)
+    rig.silent = {"u1"}
+    rig.run(60)
+    assert (stops(rig), rig.outputs_mw[0]) == ([], 250)
+
+
 def test_a_zero_that_creeps_up_stops_nothing_either():
     rig = settled(bare=True, file=geheyan_with({"min_mw": 40}))
     for power_mw in (0.0, 0.0, 0.0, 7.0, 7.0, 0.0):

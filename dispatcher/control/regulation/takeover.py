@@ -73,6 +73,7 @@ def command_of(unit: Record, now_s: float) -> Command | None:
         return None
     if belief.fell_from_mw is not None:
         loaded = belief.fell_from_mw > unit.limits.lowest_mw + 3 * spec.tolerance_mw
-        if (alone and loaded) or now_s - belief.fell_s < STOP_AFTER_S:
+        repeated = belief.good is not None and belief.good.at_s > belief.fell_s
+        if (loaded and (alone or not repeated)) or now_s - belief.fell_s < STOP_AFTER_S:
             return None
     return Command(spec.id, 0.0, 0.0, False)
