@@ -33,7 +33,7 @@ def driven(
     output_mw = unit.output_mw
     if drive is None or unit.motion is None:
         gate_mw = output_mw - (0.0 if unit.learnt.traits.quick else unit.learnt.offset_mw)
-        motion = begun(unit.spec, unit.weights, gate_mw, now_s)
+        motion = begun(unit.weights, gate_mw, now_s)
         fresh = drive is not None and drive.run and output_mw <= lowest_mw + unit.spec.tolerance_mw
         power_mw = lowest_mw if fresh else min(max(gate_mw, lowest_mw), unit.spec.rated_mw)
         return unit._replace(drive=Drive(True, power_mw, target_mw), motion=motion, wanted=runs)
@@ -51,8 +51,7 @@ def command_of(unit: Record, now_s: float) -> Command | None:
     if drive is None:
         return None
     if belief.trust is not Trust.BELIEVED:
-        lapsed = now_s - unit.sent_s > spec.control.command_life_s
-        if lapsed or belief.trust is Trust.SUSPECT or belief.conceded or not drive.run:
+        if unit.lapsed(now_s) or belief.trust is Trust.SUSPECT or belief.conceded or not drive.run:
             return None
         reading = unit.feed.reading
         if reading and reading.state in (UnitState.STOPPED, UnitState.STOPPING):

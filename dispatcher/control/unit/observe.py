@@ -73,13 +73,9 @@ def observed(old: Record, reading: Reading | None, around: Surroundings, now_s: 
     )
     if life.phase is not old.life.phase:
         new = _entered(new, old.life, now_s)
-    if believed and old.belief.trust is not Trust.BELIEVED and _lapsed(old, now_s):
+    if believed and old.belief.trust is not Trust.BELIEVED and old.lapsed(now_s):
         return new.released()
     return new if role in _COMMANDED else new.released()
-
-
-def _lapsed(unit: Record, now_s: float) -> bool:
-    return now_s - unit.sent_s > unit.spec.control.command_life_s
 
 
 def _droop_mw(unit: Record, share: float | None) -> float | None:
@@ -156,7 +152,7 @@ def reset(unit: Record, now_s: float) -> Record:
         vouched = Belief(
             good=reading._replace(), output_mw=belief.output_mw, running=belief.running
         )
-        withheld = belief.conceded or _lapsed(unit, now_s)
+        withheld = belief.conceded or unit.lapsed(now_s)
         unit = (unit.released() if withheld else unit)._replace(belief=vouched)
     new = unit._replace(life=after(unit.life, Event.RESET, now_s))
     return new if new.life.phase is unit.life.phase else _entered(new, unit.life, now_s)

@@ -64,6 +64,10 @@ class Record(NamedTuple):
     def present_weights(self) -> Floats:
         return self.weights if self.motion is None else weights_of(self.motion.model)
 
+    def lapsed(self, now_s: float) -> bool:
+        """Whether the last command that it was sent has run out."""
+        return now_s - self.sent_s > self.spec.control.command_life_s
+
     def released(self) -> Self:
         if self.drive is None:
             return self

@@ -57,7 +57,7 @@ class Motion(NamedTuple):
     busy_s: float = NEVER  # when it was last in a large move
 
 
-def begun(spec: Spec, weights: Floats, gate_mw: float, now_s: float) -> Motion:
+def begun(weights: Floats, gate_mw: float, now_s: float) -> Motion:
     model = candidates.at_rest(weights, gate_mw, now_s)
     return Motion(model, now_s, now_s, gate_mw, NEVER, gate_mw, gate_mw, gate_mw, busy_s=now_s)
 
