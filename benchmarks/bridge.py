@@ -21,9 +21,9 @@ from dispatcher.links.stamps import format_stamp
 from dispatcher.plant.file import read_plant_file
 from simulators.plant import SimulatedPlant, run_plant
 from tests.support.brokers import Mosquitto, Process, wait_until
-from tests.support.commands import free_port
 from tests.support.dialects import in_background
 from tests.support.node_peers import make_certificate
+from tests.support.ports import free_port
 from tests.support.wire import Wire
 
 UNITS = [f"u{number}" for number in range(1, 33)]

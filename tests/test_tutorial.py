@@ -14,7 +14,7 @@ import pytest
 from dispatcher.cli import app
 from dispatcher.plant.example import SAMPLE_LOG
 from simulators import cli as simulators
-from tests.support.commands import free_port
+from tests.support.ports import free_port
 from tools.sample_log import render
 
 ROOT = Path(__file__).parents[1]

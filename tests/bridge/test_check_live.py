@@ -7,9 +7,9 @@ from dispatcher.bridge.connection import Raw
 from dispatcher.bridge.doubts import wrong_order
 from dispatcher.bridge.layout import build_stations
 from dispatcher.bridge.registers import Format
-from tests.support.commands import free_port
 from tests.support.dialects import plant_with
 from tests.support.plcs import MODBUS, OPCUA, PLANT, Site
+from tests.support.ports import free_port
 
 
 @pytest.fixture

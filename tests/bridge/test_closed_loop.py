@@ -8,9 +8,9 @@ from dispatcher.plant.file import read_plant_file
 from simulators.plant import SimulatedPlant
 from simulators.unit import Dynamics
 from tests.support.brokers import wait_until
-from tests.support.commands import free_port
 from tests.support.dialects import example, simulating
 from tests.support.plcs import any_broker, bridging
+from tests.support.ports import free_port
 from tests.support.wire import DaemonThread, Wire
 
 BRISK = Dynamics(lag_s=0.05, start_s=0.2, stop_s=0.1, noise=0)

@@ -6,9 +6,9 @@ from dispatcher.plant.file import parse_plant
 from simulators.plant import SimulatedPlant
 from tests.support.brokers import wait_until
 from tests.support.cluster import Cluster
-from tests.support.commands import free_port
 from tests.support.dialects import simulating
 from tests.support.plcs import BRISK, MODBUS, PLANT, bridging
+from tests.support.ports import free_port
 
 
 def test_commands_flow_again_after_the_bridges_node_is_killed():

@@ -4,9 +4,9 @@ import pytest
 
 from dispatcher.errors import InputError
 from tests.support.brokers import wait_until
-from tests.support.commands import free_port
 from tests.support.node_peers import NodePeer, make_certificate
 from tests.support.plcs import OPCUA, Site
+from tests.support.ports import free_port
 
 MEMORY = {
     "a.Power": ["Float", 250.1],

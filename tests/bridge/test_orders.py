@@ -7,8 +7,8 @@ import pytest
 from dispatcher.links.signals import LOAD, LOAD_IN_FORCE, MODE, REGULATION_MAX, RESET, SOURCE
 from dispatcher.plant.file import read_plant_file
 from tests.support.brokers import Process, wait_until
-from tests.support.commands import free_port
 from tests.support.plcs import MODBUS, Site, bridging
+from tests.support.ports import free_port
 from tests.support.wire import DaemonThread
 
 TABLE = (

@@ -16,9 +16,10 @@ from dispatcher.links.tags.values import MAX_MESSAGE_BYTES
 from dispatcher.plant.file import read_plant_file
 from simulators.plant import SimulatedPlant
 from tests.support.brokers import DaemonProcess, Mosquitto, Process, wait_until
-from tests.support.commands import free_port, require_tool
+from tests.support.commands import require_tool
 from tests.support.dialects import simulating
 from tests.support.plcs import bridging
+from tests.support.ports import free_port
 from tests.support.prometheus import DEPLOY
 from tests.support.wire import Wire
 

@@ -8,8 +8,8 @@ from dispatcher.links.dialect import Incoming, Now
 from dispatcher.links.probe import Probe
 from simulators.plant import SimulatedPlant
 from tests.support.brokers import Embedded, Mosquitto, password_file, wait_until
-from tests.support.commands import free_port
 from tests.support.dialects import WALL_S, example, plant_with, simulating
+from tests.support.ports import free_port
 from tests.support.wire import Wire
 
 

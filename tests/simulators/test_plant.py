@@ -11,7 +11,7 @@ from simulators.broker import HOST, embedded_broker
 from simulators.plant import SimulatedPlant, run_plant
 from simulators.side import NativePlantSide, Snapshot
 from simulators.unit import Dynamics, Order
-from tests.support.commands import free_port
+from tests.support.ports import free_port
 
 TOPIC = "hydro/geheyan/units/u1"
 

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.commands import free_port, require_tool
+from tests.support.commands import require_tool
+from tests.support.ports import free_port
 
 ROOT = Path(__file__).parents[2]
 DEADLINE_S = 60

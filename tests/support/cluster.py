@@ -7,7 +7,8 @@ from itertools import permutations
 from types import SimpleNamespace
 
 from tests.support.brokers import ROOT, Broker, wait_until
-from tests.support.commands import free_port, require_tool
+from tests.support.commands import require_tool
+from tests.support.ports import free_port
 from tests.support.relay import Relay
 from tests.support.wire import Wire
 

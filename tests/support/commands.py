@@ -3,7 +3,6 @@
 import json
 import os
 import shutil
-import socket
 from typing import NamedTuple
 
 import pytest
@@ -28,9 +27,3 @@ def missing(what):
 
 def require_tool(name):
     return shutil.which(name) or shutil.which(name, path="/usr/sbin") or missing(name)
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]

@@ -16,8 +16,8 @@ from dispatcher.plant.file import parse_plant
 from simulators.plant import SimulatedPlant, run_plant
 from simulators.unit import Dynamics
 from tests.support.brokers import Embedded, Mosquitto, wait_until
-from tests.support.commands import free_port
 from tests.support.dialects import in_background
+from tests.support.ports import free_port
 from tests.support.wire import Wire, http_get
 
 BRISK = Dynamics(lag_s=0, start_s=0.1, stop_s=0.1, noise=0)

@@ -10,7 +10,8 @@ import urllib.request
 import yaml
 
 from tests.support.brokers import ROOT, Process, wait_until
-from tests.support.commands import free_port, require_tool
+from tests.support.commands import require_tool
+from tests.support.ports import free_port
 
 DEPLOY = ROOT / "deploy"
 DASHBOARD = json.loads((DEPLOY / "grafana/dashboards/dispatcher.json").read_text())
