@@ -51,8 +51,9 @@ class Core:
         obeyed: list[Arrival] = []
         while orders and (behind or not obeyed):
             arrival = orders.popleft()
-            order, revision = arrival.order, self.controller.revision
+            order = arrival.order
             repeat = isinstance(order, Setpoint) and order.repeat
+            revision = self.controller.revision if repeat else None
             if refusal := self.controller.obey(order, now_s):
                 self.intake.refusals.append(refusal)
             elif not repeat or self.controller.revision != revision:

@@ -1,6 +1,6 @@
 """An MQTT client in which no backlog builds up, in either direction.
 
-aiomqtt connects, subscribes and keeps the connection alive. Its two queues are bypassed: a message
+aiomqtt connects, subscribes and keeps the connection alive. Messages bypass it and its queues: one
 is handed over as it is read, and `send` writes to the socket at once, so that nothing can leave
 long after the check that allowed it.
 
@@ -9,8 +9,8 @@ This is the only module that touches private parts of aiomqtt and paho.
 
 import asyncio
 import socket
-import ssl
 import struct
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -19,12 +19,15 @@ from typing import Any
 import aiomqtt
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
+from dispatcher.links import packets
 from dispatcher.links.dialect import Incoming, Outgoing
 
 V5, V311 = aiomqtt.ProtocolVersion.V5, aiomqtt.ProtocolVersion.V311
 BATCH_BYTES = 1_000_000
+CHUNK_BYTES = 16_384  # a whole TLS record: the event loop cannot see what is left of one
 RECEIVE_MAXIMUM = 20  # as Mosquitto's default for 3.1.1; beyond it the broker thins out a flood
 STORE_S = 0.3  # the time that a broker has to send its retained messages
 STALL_S = 1.0
@@ -59,7 +62,7 @@ class DirectClient(aiomqtt.Client):
         self._on_lost = on_lost
         self._batch = batch
         self._inbox: list[Incoming] = []
-        self._inbox_bytes = 0
+        self._splitter = packets.Splitter()
         self._unacknowledged: dict[int, tuple[str, _Ack]] = {}
         self._acknowledged: list[Callable[[], None]] = []
         self._window = 65_535
@@ -112,20 +115,11 @@ class DirectClient(aiomqtt.Client):
             self._write(message, on_ack)
 
     def read(self) -> None:
-        paho = self._client
         try:
-            while self._attached and not self._closed:
-                count = len(self._inbox)
-                paho.loop_read()
-                # The event loop cannot see bytes that TLS has already decrypted.
-                sock = paho.socket()
-                buffered = isinstance(sock, ssl.SSLSocket) and sock.pending()
-                full = len(self._inbox) >= self._batch or self._inbox_bytes >= BATCH_BYTES
-                if not buffered and (full or len(self._inbox) == count):
-                    break
+            self._receive()
         except Exception as error:  # paho lets all kinds through, given bytes that are not MQTT
             self._lose(ConnectionError(str(error)))
-        messages, self._inbox, self._inbox_bytes = self._inbox, [], 0
+        messages, self._inbox = self._inbox, []
         acknowledged, self._acknowledged = self._acknowledged, []
         self._send_waiting()
         if messages:
@@ -164,11 +158,70 @@ class DirectClient(aiomqtt.Client):
             self._lose(error)
         self._store_read = True
 
+    def _receive(self) -> None:
+        paho, answers = self._client, b""
+        for _ in range(BATCH_BYTES // CHUNK_BYTES):
+            if self._closed or not self._attached or len(self._inbox) >= self._batch:
+                break
+            try:
+                data = paho._sock_recv(CHUNK_BYTES)
+            except BlockingIOError:
+                break
+            if not data:
+                raise ConnectionError("connection lost")
+            paho._last_bytes_received = time.monotonic()
+            for first, body in self._splitter.feed(data):
+                answers += self._take(first, body)
+        if answers:
+            self._transmit(answers)
+
+    def _take(self, first: int, body: bytes) -> bytes:
+        """Act on one packet, and return the answer to it."""
+        if packets.is_publish(first):
+            topic, payload, answer = packets.read_publish(first, body, self.speaks_5)
+            self._keep(topic, payload, bool(first & packets.RETAIN))
+            return answer
+        if first == packets.PUBACK:
+            self._hear_ack(*packets.read_puback(body))
+        else:
+            paho = self._client
+            paho._in_packet.update(
+                {"command": first, "remaining_length": len(body), "packet": bytearray(body)}
+            )
+            paho._loop_rc_handle(paho._packet_handle())
+        return b""
+
+    def _keep(self, topic: str, payload: bytes, retain: bool) -> None:
+        flagged = retain and self._store_read
+        self._inbox.append(Incoming(topic, payload, retain and not flagged, flagged))
+
+    def _hear_ack(self, packet_id: int, code: int) -> None:
+        if packet_id not in self._unacknowledged:
+            return
+        topic, on_ack = self._unacknowledged.pop(packet_id)
+        if code >= packets.FIRST_FAILURE:
+            self.rejected[topic] = str(ReasonCode(PacketTypes.PUBACK, identifier=code)).lower()
+        else:
+            self.rejected.pop(topic, None)
+            self._acknowledged += [on_ack] if on_ack else []
+
     def _write(self, message: Outgoing, on_ack: _Ack) -> None:
-        sent = self._client.publish(*message)
+        packet_id = self._client._mid_generate()
+        self._transmit(packets.write_publish(message, packet_id, self.speaks_5))
         if message.qos:
-            self._unacknowledged[sent.mid] = message.topic, on_ack
+            self._unacknowledged[packet_id] = message.topic, on_ack
             self._sent_s = self._loop.time()
+
+    def _transmit(self, data: bytes) -> None:
+        """Through paho's queue, so that its own packets never land in the middle of ours."""
+        self._client._packet_queue(0, data, 0, 0)
+        if self._client.want_write() and (sock := self._client.socket()):
+            self._loop.add_writer(sock, self._transmit_rest, sock)
+
+    def _transmit_rest(self, sock: Any) -> None:
+        self._client.loop_write()
+        if not (self._closed or self._client.want_write()):
+            self._loop.remove_writer(sock)
 
     def _send_waiting(self) -> None:
         """Version 5 limits the messages under way. What has waited through a stall is too late."""
@@ -203,22 +256,13 @@ class DirectClient(aiomqtt.Client):
         super()._on_connect(client, userdata, flags, reason, properties)
 
     def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
-        flagged = bool(message.retain) and self._store_read
-        stored = bool(message.retain) and not flagged
-        self._inbox.append(Incoming(message.topic, message.payload, stored, flagged))
-        self._inbox_bytes += len(message.payload)
+        """At QoS 2, which some brokers pass on although we asked for less."""
+        self._keep(message.topic, message.payload, bool(message.retain))
 
-    def _on_publish(
-        self, client: Any, userdata: Any, mid: int, reason: Any, properties: Any
-    ) -> None:
-        if mid not in self._unacknowledged:  # QoS 0
-            return
-        topic, on_ack = self._unacknowledged.pop(mid)
-        if reason.is_failure:
-            self.rejected[topic] = str(reason).lower()
-        else:
-            self.rejected.pop(topic, None)
-            self._acknowledged += [on_ack] if on_ack else []
+    def _on_socket_close(self, client: Any, userdata: Any, sock: Any) -> None:
+        if self._attached:
+            self._loop.remove_writer(sock)
+        super()._on_socket_close(client, userdata, sock)
 
     def _on_hang_up(self, client: Any, userdata: Any, flags: Any, reason: Any, _: Any) -> None:
         if flags.is_disconnect_packet_from_server and reason.is_failure:

@@ -76,6 +76,20 @@ async def test_a_burst_keeps_its_order_within_the_brokers_window():
     assert [int(message.payload) for message in heard] == list(range(100))
 
 
+async def test_a_message_too_large_for_the_socket_leaves_without_waiting_for_the_next():
+    payload = bytes(range(256)) * 40_000
+    with Mosquitto() as broker:
+        async with channel_to(mqtt_at(broker.port), ["t"]) as (channel, heard):
+            await until(lambda: channel._client._store_read)
+            channel._client._misc_task.cancel()  # or a ping would push it on
+            broker.freeze()
+            channel.send(Outgoing("t", payload, qos=0))
+            assert channel._client._client.want_write()
+            broker.thaw()
+            await until(lambda: heard)
+    assert heard == [Incoming("t", payload)]
+
+
 async def test_what_has_waited_through_a_stall_is_dropped_unless_it_is_retained(monkeypatch):
     monkeypatch.setattr(direct, "STALL_S", 0.1)
     with Mosquitto("max_inflight_messages 1") as broker, Relay(broker) as relay:
