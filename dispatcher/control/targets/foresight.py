@@ -2,12 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from itertools import compress
+from operator import le
 from typing import NamedTuple
 
 from dispatcher.control.bands import nearest_band
 from dispatcher.control.inputs import LoadSource
 from dispatcher.control.request.schedule import Timetable
 from dispatcher.control.request.standing import Demand
+from dispatcher.control.targets.calls import Call, calls_for, climb_s, floors_mw, lead_s
+from dispatcher.control.targets.calls import start_s as start_s
 from dispatcher.control.targets.policies.base import PlannedLoads
 from dispatcher.control.targets.review import Targets
 from dispatcher.control.targets.setting import Setting
@@ -19,23 +23,15 @@ from dispatcher.control.unit.record import Record
 AGREE_SHARE = 0.05  # a schedule further than this from the load in force calls no unit
 ROOM_SHARE = 0.02  # how far a load that strays from the schedule may sag while units wait
 
-SPARE_S = 30.0  # a called unit is to be in place this long before the rise
-GRACE_S = 120.0  # and waits this long for a setpoint that is late
-
-
-class Call(NamedTuple):
-    """One unit's part in a rise. Times are on the system clock."""
-
-    floor_mw: float  # the least output at which it is to wait
-    from_s: float
-    latest_s: float  # when it is called even if that gives more than the load
+GRACE_S = 120.0  # how long called units wait for a setpoint that is late
 
 
 class Rise(NamedTuple):
     at_s: float
     from_mw: float
     to_mw: float
-    calls: tuple[Call | None, ...]
+    sag_mw: float  # how far below the schedule the load may lie while the units wait
+    calls: tuple[Call, ...]
 
 
 class Foresight(NamedTuple):
@@ -43,7 +39,7 @@ class Foresight(NamedTuple):
     shift_s: float = 0.0  # from the system clock to the controller's
     schedule: PlannedLoads | None = None
     rises: tuple[Rise, ...] = ()
-    tried: object = None  # the last rise for which no unit could be found
+    passed: tuple[tuple[float, object], ...] = ()  # rises that call no unit: when, and as what
     floors_mw: tuple[float | None, ...] = ()  # of the units that are called now
 
 
@@ -60,19 +56,12 @@ def foreseen(
         old = Foresight(timetable, shift_s, _forecast(timetable, shift_s), *old[3:])
     rises = tuple([rise for rise in old.rises if _stands(rise, old, targets, setting, demand)])
     new = old if rises == old.rises else old._replace(rises=rises)
-    settings = setting.file.settings
+    river = setting.file.settings.river
     # Under a limit on the river's rise, the ramp itself starts each unit in time.
-    paced = settings.river is not None and settings.river.max_rise_m3s_per_h is not None
-    if settings.control.auto_start_stop and not paced:
+    if river is None or river.max_rise_m3s_per_h is None:
         new = _with_next_rise(new, targets, setting, demand)
-    spare_mw = demand.load_mw - fixed_total_mw(targets.situation)
-    floors_mw = _floors_mw(new.rises, setting.units, spare_mw, wall_s) if new.rises else ()
-    return new if floors_mw == new.floors_mw else new._replace(floors_mw=floors_mw)
-
-
-def start_s(unit: Record) -> float:
-    """How long to allow for its start: what has been seen, or else the most that it may take."""
-    return unit.spec.rules.start_timeout_s if unit.learnt.start_s is None else unit.learnt.start_s
+    floors = _floors_mw(new, targets, setting, demand) if new.rises else ()
+    return new if floors == new.floors_mw else new._replace(floors_mw=floors)
 
 
 def _forecast(timetable: Timetable, shift_s: float) -> PlannedLoads | None:
@@ -92,9 +81,8 @@ def _stands(
     rise: Rise, sight: Foresight, targets: Targets, setting: Setting, demand: Demand
 ) -> bool:
     wall_s, load_mw = setting.now_s - sight.shift_s, demand.load_mw
-    for call, entry in zip(rise.calls, targets.situation, strict=True):
-        if call is not None and not _free(entry):
-            return False
+    if not all(_free(targets.situation[call.unit]) for call in rise.calls):
+        return False
     if sight.timetable.load_mw(rise.at_s) != rise.to_mw:
         return False
     agree_mw = AGREE_SHARE * sum(setting.file.rated_mw)
@@ -111,10 +99,10 @@ def _stands(
 def _with_next_rise(
     sight: Foresight, targets: Targets, setting: Setting, demand: Demand
 ) -> Foresight:
-    """Add the first load ahead that the units which will be running cannot hold."""
+    """Add the first load ahead that needs a start or, once it is near, a crossing."""
     units, wall_s, load_mw = setting.units, setting.now_s - sight.shift_s, demand.load_mw
     capacity_mw = sum(setting.file.rated_mw)
-    points = sight.timetable.ahead(wall_s, max([_lead_s(unit, math.inf) for unit in units]))
+    points = sight.timetable.ahead(wall_s, max([lead_s(unit, math.inf) for unit in units]))
     points = [point for point in points if point[1] > load_mw]
     if not points:
         return sight
@@ -124,30 +112,28 @@ def _with_next_rise(
     )
     if astray and demand.source is not LoadSource.SCHEDULE:
         return sight
+    near_s = wall_s + max([climb_s(unit, math.inf) for unit in units])
     for at_s, to_mw in points:
-        up = _running_at(at_s, sight, targets, units)
-        room_mw = fixed_total_mw(targets.situation) + sum(
-            unit.learnt.ceiling_mw or unit.limits.bands_mw[-1][1]
-            for unit, runs in zip(units, up, strict=True)
-            if runs
-        )
+        # A crossing is left until it is near, as the units may change their bands before then.
+        near = at_s <= near_s and not any(rise.at_s <= at_s for rise in sight.rises)
+        tops_mw = _tops_mw(_running_at(at_s, sight, targets, units), targets, units, in_band=near)
+        room_mw = fixed_total_mw(targets.situation) + sum(tops_mw)
         if to_mw <= room_mw + SLACK_SHARE * capacity_mw:
             continue
-        attempt = (at_s, to_mw, up, targets.situation)
-        if attempt == sight.tried:
-            break
+        attempt = at_s, (to_mw, tops_mw, targets.situation)
+        if attempt in sight.passed:
+            continue
         trial = _trial(targets, setting._replace(schedule=sight.schedule), to_mw, at_s - wall_s)
         if trial.provisional:
             break
-        if all(runs or not trial.runs(index) for index, runs in enumerate(up)):
-            return sight._replace(tried=attempt)
         ramp_mw_per_s = setting.file.settings.setpoint.ramp_mw_per_s or math.inf
         needed_s = at_s + max(room_mw - load_mw, 0.0) / ramp_mw_per_s
-        if needed_s > at_s + max([start_s(unit) for unit in units]):
-            return sight._replace(tried=attempt)  # the plant ramp leaves time enough
-        spare_mw = load_mw - fixed_total_mw(targets.situation)
-        spare_mw -= 0.0 if load_mw == scheduled_mw else ROOM_SHARE * capacity_mw
-        rise = Rise(at_s, load_mw, to_mw, _calls(trial, units, spare_mw, needed_s))
+        in_time = needed_s > at_s + max([start_s(unit) for unit in units])  # by the plant ramp
+        if in_time or all(map(le, trial.verdict.targets_mw, tops_mw)):
+            others = [each for each in sight.passed if wall_s < each[0] != at_s]
+            return sight._replace(passed=(*others, attempt))
+        sag_mw = 0.0 if load_mw == scheduled_mw else ROOM_SHARE * capacity_mw
+        rise = Rise(at_s, load_mw, to_mw, sag_mw, calls_for(trial, units, needed_s))
         return sight._replace(rises=(*sight.rises, rise))
     return sight
 
@@ -156,13 +142,26 @@ def _running_at(
     at_s: float, sight: Foresight, targets: Targets, units: Sequence[Record]
 ) -> tuple[bool, ...]:
     """The units that the load in force keeps running, and those called for then or before."""
+    due = {call.unit for rise in sight.rises if rise.at_s <= at_s for call in rise.calls}
     up = []
     for index, (unit, entry) in enumerate(zip(units, targets.situation, strict=True)):
         runs = targets.plan.runs(index) if targets.plan else bool(unit.belief.running)
         was_called = bool(sight.floors_mw) and sight.floors_mw[index] is not None
-        is_called = any(rise.calls[index] and rise.at_s <= at_s for rise in sight.rises)
-        up.append(_free(entry) and (is_called or (runs and not was_called)))
+        up.append(_free(entry) and (index in due or (runs and not was_called)))
     return tuple(up)
+
+
+def _tops_mw(
+    up: Sequence[bool], targets: Targets, units: Sequence[Record], *, in_band: bool
+) -> tuple[float, ...]:
+    """The most that each can give with no start and, if `in_band`, with no crossing."""
+    tops_mw = [0.0] * len(units)
+    for index in compress(range(len(units)), up):
+        unit, plan = units[index], targets.plan
+        near_mw = plan.verdict.targets_mw[index] if plan and in_band else unit.spec.rated_mw
+        top_mw = nearest_band(unit.limits.bands_mw, near_mw)[1]
+        tops_mw[index] = min(top_mw, unit.learnt.ceiling_mw or top_mw)
+    return tuple(tops_mw)
 
 
 def _trial(targets: Targets, setting: Setting, load_mw: float, in_s: float) -> Plan:
@@ -173,58 +172,14 @@ def _trial(targets: Targets, setting: Setting, load_mw: float, in_s: float) -> P
     return planned(file, planners, plant, targets.situation, request, None, targets.memory)
 
 
-def _calls(
-    trial: Plan, units: Sequence[Record], spare_mw: float, needed_s: float
-) -> tuple[Call | None, ...]:
-    seen_s = [unit.learnt.start_s for unit in units if unit.learnt.start_s is not None]
-    calls: list[Call | None] = [None] * len(units)
-    for index, floor_mw in _marks_mw(trial, units, spare_mw).items():
-        unit = units[index]
-        # The load is exceeded only on the strength of a start time that has been seen.
-        latest_s = needed_s - (unit.learnt.start_s or min(seen_s, default=0.0))
-        calls[index] = Call(floor_mw, needed_s - _lead_s(unit, floor_mw), latest_s)
-    return tuple(calls)
-
-
-def _marks_mw(trial: Plan, units: Sequence[Record], spare_mw: float) -> dict[int, float]:
-    """Where each needed unit waits: as far up its way as the present load can keep it."""
-    marks_mw = {i: unit.limits.lowest_mw for i, unit in enumerate(units) if trial.runs(i)}
-    below = []
-    for index in sorted(marks_mw, key=lambda index: -units[index].output_mw):
-        foot_mw = nearest_band(units[index].limits.bands_mw, trial.verdict.targets_mw[index])[0]
-        if foot_mw - marks_mw[index] <= max(spare_mw - sum(marks_mw.values()), 0.0):
-            marks_mw[index] = foot_mw
-        else:
-            below.append(index)
-    step_mw = trial.plant.step_mw
-    share_mw = max(spare_mw - sum(marks_mw.values()), 0.0) / max(len(below), 1)
-    for index in below:
-        top_mw = min(marks_mw[index] + share_mw, units[index].limits.bands_mw[0][1])
-        marks_mw[index] = max(round(top_mw // step_mw * step_mw, 6), marks_mw[index])
-    return marks_mw
-
-
-def _lead_s(unit: Record, floor_mw: float) -> float:
-    """How long before a rise it is called. One that runs is kept if it could not be back."""
-    spec = unit.spec
-    climb_mw = min(floor_mw, spec.rated_mw) - unit.limits.lowest_mw
-    lead_s = start_s(unit) + climb_mw / (spec.ramp_mw_per_s * unit.learnt.ramp_share) + SPARE_S
-    return lead_s + start_s(unit) + spec.rules.min_down_s if unit.belief.running else lead_s
-
-
 def _floors_mw(
-    rises: Sequence[Rise], units: Sequence[Record], spare_mw: float, wall_s: float
+    sight: Foresight, targets: Targets, setting: Setting, demand: Demand
 ) -> tuple[float | None, ...]:
-    """The highest floors that leave the load in force undisturbed, or else the latest calls."""
-    high: dict[int, float] = {}
-    low: dict[int, float] = {}
-    late: dict[int, float] = {}
-    for rise in rises:
-        for index, call in enumerate(rise.calls):
-            if call is not None and wall_s >= min(call.from_s, call.latest_s):
-                high.setdefault(index, call.floor_mw)
-                low[index] = units[index].limits.lowest_mw
-                if wall_s >= call.latest_s:
-                    late[index] = low[index]
-    floors_mw = next((each for each in (high, low) if sum(each.values()) <= spare_mw), late)
-    return tuple(map(floors_mw.get, range(len(units)))) if floors_mw else ()
+    """Floors go by the scheduled load, so that they do not move with each live setpoint."""
+    wall_s, fixed_mw = setting.now_s - sight.shift_s, fixed_total_mw(targets.situation)
+    rises = sorted(sight.rises)
+    scheduled_mw = sight.timetable.load_mw(min(wall_s, rises[0].at_s - 1e-3))
+    steady_mw = (rises[0].from_mw if scheduled_mw is None else scheduled_mw) - rises[0].sag_mw
+    calls = [call for rise in rises for call in rise.calls]
+    loads_mw = steady_mw - fixed_mw, demand.load_mw - fixed_mw
+    return floors_mw(calls, setting.units, *loads_mw, setting.plant.step_mw, wall_s)

@@ -61,6 +61,31 @@ def test_a_unit_is_in_place_when_a_scheduled_rise_comes(policy, source):
     assert loop.raised == set()
 
 
+@pytest.mark.parametrize(("load_mw", "floor_mw"), [(270, 80), (370, 180)])
+def test_a_running_unit_that_must_cross_for_a_rise_sets_out_before_it(load_mw, floor_mw):
+    file = geheyan_with(control={"auto_start_stop": False}, policy={"kind": "wear"})
+    loop = Loop(file, [min(load_mw - 10, 300), max(load_mw - 300, 10), 0, 0])
+    loop.plan((0, load_mw), (200, 590), (3600, 590))
+    assert loop.ask(load_mw, 60).outputs_mw[-1, 1] < floor_mw
+    assert np.abs(loop.ask(load_mw, 139).total_mw - load_mw).max() < 6
+    assert loop.outputs_mw[-1, :2].min() >= floor_mw - 0.1
+    assert loop.ask(590, 60).outputs_mw[-1] == pytest.approx([295, 295, 0, 0], abs=5)
+
+
+def test_units_wait_as_high_as_the_load_just_before_the_rise_allows():
+    loop = Loop(geheyan_with(QUICK), [300, 300, 0, 0], start_s=60)
+    loop.plan((0, 400), (120, 560), (200, 900), (3600, 900))
+    loop.send("source/set", {"source": "schedule"})
+    assert (loop.run(199).outputs_mw[-1] >= 180).sum() == 3
+
+
+def test_a_rise_that_calls_no_unit_does_not_hide_a_later_one():
+    file = geheyan_with(QUICK, policy={"load_tolerance_mw": 10})
+    loop = Loop(file, [300, 300, 0, 0], start_s=60)
+    loop.plan((0, 600), (190, 608), (200, 900), (3600, 900))
+    assert (loop.ask(600, 189).outputs_mw[-1] > 0).sum() == 3
+
+
 def test_a_unit_is_let_go_when_the_rise_does_not_come():
     loop = Loop(geheyan_with(QUICK), [300, 300, 0, 0], start_s=60)
     loop.plan((0, 600), (200, 900), (3600, 900))
