@@ -57,9 +57,6 @@ class Controller:
             self.state = state._replace(standing=asked)
         return refusal
 
-    def offer(self, setpoint: Setpoint, now_s: float) -> Refusal | None:
-        return self.obey(setpoint, now_s)
-
     def set_mode(self, mode: Mode) -> None:
         self.obey(mode, self.state.now_s)
 

@@ -37,7 +37,10 @@ class Sway(NamedTuple):
                 if abs(moved_mw) < unit.spec.noise_mw and abs(meant_mw) > PUSHED_SHARE * rated_mw:
                     share = 0.0  # it merely fails to move
                 # Once the governors are known to act, commands may move the units too.
-                unbidden = self.since_s != NEVER or moved_mw * share > 2 * abs(meant_mw * share)
+                unbidden = self.since_s != NEVER or (
+                    moved_mw * share > 2 * abs(meant_mw * share)
+                    and (output_mw - motion.command_mw) * share > 0
+                )
                 # A derating's runback moves a unit too.
                 if (
                     unbidden

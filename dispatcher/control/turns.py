@@ -69,11 +69,12 @@ def barred_by_ramp(units: Sequence[Record], plan: Plan) -> set[int]:
 
 
 def barred_by_river(units: Sequence[Record], plan: Plan, flow: Flow) -> set[int]:
-    """Those whose next band would leave no discharge within the limits.
+    """Those whose next band would leave no discharge within the limits, or outrun a rate.
 
     They wait only while another switch is under way, since then the wait will end.
     """
-    if not any(map(_under_way, units)):
+    waits = any(map(_under_way, units))
+    if not (waits or flow.pacing):
         return set()
 
     def water_m3s(index: int, band: Interval) -> Interval:
@@ -87,16 +88,22 @@ def barred_by_river(units: Sequence[Record], plan: Plan, flow: Flow) -> set[int]
         starting = _switching(unit, Phase.STARTING)
         least_m3s += flow.scale.lowest_m3s[index] if starting else span_m3s[0]
         most_m3s += 0.0 if _switching(unit, Phase.STOPPING) else span_m3s[1]
+    drives = [unit.drive for unit in units if unit.drive is not None and flow.pacing]
+    rising = {drive.exit_mw > drive.power_mw for drive in drives if drive.exit_mw is not None}
     barred = set()
     for index, (band, ahead) in ways.items():
         before_m3s, after_m3s = water_m3s(index, band), water_m3s(index, ahead)
         more_m3s = max(after_m3s[0] - before_m3s[0], 0.0)
         less_m3s = max(before_m3s[1] - after_m3s[1], 0.0)
         too_much = more_m3s and least_m3s + more_m3s > flow.window_m3s[1]
-        if too_much or (less_m3s and most_m3s - less_m3s < flow.window_m3s[0]):
+        too_fast = ahead not in (band, OFF) and (ahead > band) in rising
+        too_little = less_m3s and most_m3s - less_m3s < flow.window_m3s[0]
+        if too_fast or (waits and (too_much or too_little)):
             barred.add(index)
         else:
             least_m3s, most_m3s = least_m3s + more_m3s, most_m3s - less_m3s
+            if flow.pacing and ahead not in (band, OFF) and _near(units[index], band[ahead > band]):
+                rising.add(ahead > band)
     return barred
 
 
@@ -113,6 +120,10 @@ def _ways(units: Sequence[Record], plan: Plan) -> dict[int, tuple[Interval, Inte
             ahead = here + (goal > here) - (goal < here)
             ways[index] = bands_mw[here], OFF if ahead < 0 else bands_mw[ahead]
     return ways
+
+
+def _near(unit: Record, edge_mw: float) -> bool:
+    return unit.drive is not None and abs(unit.drive.power_mw - edge_mw) <= unit.spec.tolerance_mw
 
 
 def _switching(unit: Record, phase: Phase) -> bool:

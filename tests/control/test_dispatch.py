@@ -70,7 +70,7 @@ def test_zero_means_all_off_even_with_a_reserve():
 def test_a_small_negative_reading_is_a_stopped_unit():
     rig = Rig([0, 0, 0, 0])
     controller = Controller(rig.file, rig.planners)
-    controller.offer(Setpoint(500), 0)
+    controller.obey(Setpoint(500), 0)
     powers_mw = {"u1": 255, "u2": 245, "u3": -0.4, "u4": 0.3}
     outputs = controller.step(Inputs({u: Reading(mw, 0) for u, mw in powers_mw.items()}), 0)
     assert (outputs.decision.stops, outputs.decision.movement_mw) == (0, 0)
@@ -94,7 +94,7 @@ def test_a_small_negative_reading_is_a_stopped_unit():
 def test_a_refused_setpoint_leaves_the_last_good_one_standing(setpoint, cause):
     rig = Rig([255, 245, 0, 0], geheyan_with(setpoint={"max_step_mw": 200}))
     rig.ask(500, ts_s=1000)
-    assert rig.controller.offer(setpoint, rig.now_s).cause is cause
+    assert rig.controller.obey(setpoint, rig.now_s).cause is cause
     assert rig.run(1).decision is None
     assert rig.controller.view().requested_mw == 500
 

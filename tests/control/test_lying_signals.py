@@ -350,3 +350,29 @@ def test_a_unit_that_is_lost_sight_of_at_its_target_changes_no_other_target(sile
     rig.silent, rig.lies = ({"u1"}, {}) if silent else (set(), {"u1": {"power_mw": -30.0}})
     rig.run(60)
     assert (len(rig.decisions), rig.outputs_mw) == (decisions, outputs_mw)
+
+
+def test_one_false_unavailable_starts_no_unit_for_the_reserve():
+    rig = settled(file=geheyan_with(control={"spinning_reserve_mw": 140}))
+    rig.lies["u1"] = {"state": UnitState.UNAVAILABLE}
+    rig.run(3)
+    assert (rig.starts("u4"), rig.outputs_mw) == (0, EVEN)
+    rig.run(40)
+    assert rig.starts("u4") == 1  # it lasts, so the reserve is made good
+
+
+def test_zeros_since_a_start_are_doubted_and_the_unit_is_not_sent_back():
+    rig = settled()
+    rig.lies["u4"] = {"power_mw": 0.0}
+    rig.ask(1000)
+    rig.run(600)
+    commanded_mw = [mw for mw in rig.commanded_mw("u4") if mw]
+    assert commanded_mw == sorted(commanded_mw)
+    assert ("doubtful", "u4") in rig.alarms
+
+
+def test_station_service_does_not_use_up_the_reserve():
+    rig = settled(file=geheyan_with(meter={}, control={"spinning_reserve_mw": 148}))
+    rig.service_mw = 15
+    rig.run(400)
+    assert (rig.starts("u4"), sum(rig.outputs_mw)) == (1, pytest.approx(765, abs=1.2))

@@ -3,6 +3,7 @@
 import pytest
 
 from dispatcher.control.inputs import Mode
+from dispatcher.control.unit.gauges import stalled
 from simulators.real_unit import build_real_units
 from simulators.traits import REFERENCE, plant_traits
 from tests.support.rig import Rig, geheyan_with
@@ -83,3 +84,30 @@ def test_a_unit_with_a_slow_ramp_comes_down_from_its_ceiling(quick):
     rig.ask(510)
     rig.run(400)
     assert sum(rig.outputs_mw) == pytest.approx(510, abs=1.2)
+
+
+def test_a_start_that_rests_short_of_the_minimum_is_led_on():
+    short = REFERENCE[0]._replace(deadband=0.012, offset=0.01, start_s=20)
+    rig = real([0, 0, 0, 0], [short] * 4, unit={"min_mw": 60})
+    rig.ask(250)
+    assert not any(rig.run(1).status.alarms for _ in range(300))
+    assert sum(rig.outputs_mw) == pytest.approx(250, abs=3)
+
+
+def test_a_start_is_given_time_for_the_end_of_a_stop_that_telemetry_cannot_show():
+    slow = REFERENCE[0]._replace(start_s=350, stop_s=170)
+    rig = real([50, 0, 0, 0], [slow] * 4, **{f"u{n}": {"in_service": False} for n in (2, 3, 4)})
+    rig.bare = True
+    rig.ask(0)
+    while rig.outputs_mw[0]:
+        rig.run(1)
+    rig.run(8)
+    rig.ask(50)
+    rig.run(600)
+    assert (rig.outputs_mw[0], rig.alarms) == (pytest.approx(50, abs=3), set())
+
+
+def test_a_stuck_unit_wins_no_time_when_its_command_passes_it():
+    stall = stalled(None, 240, 290, 6, 1.5, at_s=0)
+    assert stalled(stall, 240.5, 190, 6, 1.5, at_s=20).since_s == 0
+    assert stalled(stall, 300, 290, 6, 1.5, at_s=20).since_s == 20  # this one moved

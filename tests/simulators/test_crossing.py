@@ -23,7 +23,7 @@ def test_the_total_stays_within_one_percent_of_capacity(geheyan_path, initial_mw
     units = {unit.id: unit for unit in build_units(plant_file, initial_mw)}
     for unit, lag_s in zip(units.values(), lags_s, strict=True):
         unit.dynamics = Dynamics(lag_s=lag_s)
-    controller.offer(Setpoint(load_mw), 0)
+    controller.obey(Setpoint(load_mw), 0)
     misses_mw = []
     for tick in range(20 * 90):
         for unit in units.values():

@@ -63,7 +63,7 @@ class Rig:
 
     def ask(self, load_mw, **fields):
         """Send a setpoint, run one cycle, and return its decision."""
-        assert self.controller.offer(Setpoint(load_mw, **fields), self.now_s) is None
+        assert self.controller.obey(Setpoint(load_mw, **fields), self.now_s) is None
         return self.run(1).decision
 
     def run(self, cycles):

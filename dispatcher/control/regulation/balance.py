@@ -38,7 +38,11 @@ def balance(movers: Sequence[Mover], task: Task) -> tuple[list[float], float]:
     # First the units slow down on their paths. Then they leave them.
     missed_mw = task.total_mw - sum(outputs_mw)
     if abs(missed_mw) > EPSILON_MW:
-        missed_mw = spread(outputs_mw, [way.path_mw for way in ways], missed_mw)
+        paths_mw = [way.path_mw for way in ways]
+        if any(mover.switching for mover in movers):
+            missed_mw = _share(outputs_mw, paths_mw, [_ease(way) for way in ways], missed_mw)
+        else:
+            missed_mw = spread(outputs_mw, paths_mw, missed_mw)
     if abs(missed_mw) > EPSILON_MW:
         rising = {way.goal_mw > way.mover.lever.rest_mw for way in ways if way.mover.switching}
         if task.following or not exact:
@@ -66,6 +70,13 @@ def _way(mover: Mover, goal_mw: float, task: Task) -> _Way:
         ahead_mw = clamp(lever.output_mw(lever.resting_at(goal_mw)), span)
     path = (here_mw, ahead_mw) if here_mw < ahead_mw else (ahead_mw, here_mw)
     return _Way(mover, goal_mw, ahead_mw, path, span, reach)
+
+
+def _ease(way: _Way) -> float:
+    """Those that would arrive early slow down first: a crossing needs their speed to its end."""
+    speed_mw = way.path_mw[1] - way.path_mw[0] + EPSILON_MW
+    steps = abs(way.goal_mw - way.mover.lever.rest_mw) / speed_mw
+    return speed_mw / clamp(steps, (1.0, 300.0)) ** 3
 
 
 def _span_mw(mover: Mover, reach: Interval) -> Interval:

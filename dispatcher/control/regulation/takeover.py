@@ -1,8 +1,7 @@
 """Gives a unit the drive that its phase calls for, with no bump, and says what of it is sent."""
 
-from dispatcher.control.inputs import UnitState
 from dispatcher.control.outputs import AlarmKind, Command, Role
-from dispatcher.control.unit.belief import Trust
+from dispatcher.control.unit.belief import LEAVING, Trust
 from dispatcher.control.unit.machine import Phase
 from dispatcher.control.unit.record import Drive, Record
 from dispatcher.control.unit.response import begun
@@ -46,33 +45,40 @@ def driven(
 
 
 def command_of(unit: Record, now_s: float) -> Command | None:
-    """What is sent to a unit. Where either order might do harm it gets none, and its PLC holds."""
-    drive, belief, spec = unit.drive, unit.belief, unit.spec
+    """What is sent to a unit. Where its drive might do harm it gets nothing, and its PLC holds."""
+    drive = unit.drive
     if drive is None:
         return None
-    if belief.trust is not Trust.BELIEVED:
-        if unit.lapsed(now_s) or belief.trust is Trust.SUSPECT or belief.conceded or not drive.run:
-            return None
-        reading = unit.feed.reading
-        if reading and reading.state in (UnitState.STOPPED, UnitState.STOPPING):
-            return None  # if that is true after all, `run: true` would restart it
-        if not unit.limits.usable or (
-            unit.life.phase is Phase.STARTING and drive.power_mw != unit.limits.lowest_mw
-        ):
-            return None
-    if drive.run and unit.life.phase is Phase.STARTING and now_s - belief.fell_s < STOP_AFTER_S:
-        return None  # nor does a start follow so soon on a fall
-    if drive.run:
-        return Command(spec.id, round(drive.power_mw, 6), drive.target_mw, True)
-    if abs(unit.output_mw) > unit.limits.lowest_mw + 3 * spec.tolerance_mw:
+    if not drive.run:
+        return Command(unit.spec.id, 0.0, 0.0, False) if _may_stop(unit, now_s) else None
+    if not _may_run(unit, drive, now_s):
         return None
-    # A zero alone never stops a unit that was loaded: its state must say so too, and last.
+    return Command(unit.spec.id, round(drive.power_mw, 6), drive.target_mw, True)
+
+
+def _may_run(unit: Record, drive: Drive, now_s: float) -> bool:
+    """No `run: true` goes to a unit that may just have dropped out: it would restart it."""
+    belief, reading, starting = unit.belief, unit.feed.reading, unit.life.phase is Phase.STARTING
+    if starting and now_s - belief.fell_s < STOP_AFTER_S:
+        return False
+    if belief.trust is Trust.BELIEVED:
+        return True
+    # A doubted unit is only kept where it was told to be, and only while that is still right.
+    fallen = belief.trust is Trust.SUSPECT or (reading is not None and reading.state in LEAVING)
+    outdated = not unit.limits.usable or (starting and drive.power_mw != unit.limits.lowest_mw)
+    return not (fallen or outdated or belief.conceded or unit.lapsed(now_s))
+
+
+def _may_stop(unit: Record, now_s: float) -> bool:
+    """No `run: false` goes to a unit that may still be loaded."""
+    belief, idle_mw = unit.belief, unit.limits.lowest_mw + 3 * unit.spec.tolerance_mw
+    if belief.trust is not Trust.BELIEVED or abs(unit.output_mw) > idle_mw:
+        return False
+    # Zeros alone prove no trip: its state must say so too, and last.
     alone = belief.good is not None and belief.good.state is None
     if alone and unit.life.fault is AlarmKind.TRIPPED:
-        return None
-    if belief.fell_from_mw is not None:
-        loaded = belief.fell_from_mw > unit.limits.lowest_mw + 3 * spec.tolerance_mw
-        repeated = belief.good is not None and belief.good.at_s > belief.fell_s
-        if (loaded and (alone or not repeated)) or now_s - belief.fell_s < STOP_AFTER_S:
-            return None
-    return Command(spec.id, 0.0, 0.0, False)
+        return False
+    if belief.fell_from_mw is None:
+        return True
+    proven = not alone and belief.good is not None and belief.good.at_s > belief.fell_s
+    return (proven or belief.fell_from_mw <= idle_mw) and now_s - belief.fell_s >= STOP_AFTER_S

@@ -1,6 +1,5 @@
 """Chooses between the policy's plan and the bands that stand, allowing for what units lack."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,12 +7,12 @@ from dispatcher.control.bands import nearest_band
 from dispatcher.control.outputs import Role
 from dispatcher.control.targets.keeping import kept_plan, pattern_of, weighed
 from dispatcher.control.targets.policies.base import Memory, Request
+from dispatcher.control.targets.reserve import headroom_mw
 from dispatcher.control.targets.setting import Setting
 from dispatcher.control.targets.situation import Situation, narrowed, reserve_left_mw
 from dispatcher.control.targets.split import SLACK_SHARE, Plan, lawful, passes, planned
 from dispatcher.control.targets.stream import STREAM_CHANGES, Stream
 from dispatcher.control.unit.machine import Phase
-from dispatcher.control.unit.record import Record
 from dispatcher.control.unit.spec import derated
 from dispatcher.plant.file import PlantFile
 
@@ -46,16 +45,16 @@ def outgrown(plan: Plan, setting: Setting, load_mw: float) -> bool:
     return moved or ceilings_mw != plan.ceilings_mw
 
 
-def undisturbed(
-    plan: Plan, before: Situation, now: Situation, units: Sequence[Record]
-) -> Plan | None:
+def undisturbed(plan: Plan, before: Situation, now: Situation, setting: Setting) -> Plan | None:
     """The standing plan, if all that is new is a unit that is doubted or silent at its target."""
     designs, targets_mw, less_m3s = list(plan.plant.units), list(plan.verdict.targets_mw), 0.0
     for index, (old, new) in enumerate(zip(before, now, strict=True)):
         if new == old:
             continue
-        unheard = units[index].role in (Role.DOUBTED, Role.SILENT) and old.fixed_mw is None
-        if not (unheard and new.unit == old.unit and new.fixed_mw == targets_mw[index]):
+        unit = setting.units[index]
+        unheard = unit.role in (Role.DOUBTED, Role.SILENT) or unit.in_question(setting.now_s)
+        stays = old.fixed_mw is None and new.fixed_mw == targets_mw[index]
+        if not (unheard and stays and new.unit == old.unit):
             return None
         less_m3s += float(designs[index].discharge_m3s(targets_mw[index]))
         designs[index], targets_mw[index] = replace(designs[index], available=False), 0.0
@@ -155,6 +154,10 @@ def _lacking_mw(plan: Plan, setting: Setting, load_mw: float) -> float:
         if target_mw > 0:
             top_mw = nearest_band(design.bands_mw, target_mw)[1]
             lacking_mw += target_mw - min(top_mw, unit.learnt.ceiling_mw or top_mw)
+    reserve_mw = setting.file.settings.control.spinning_reserve_mw
+    if reserve_mw and load_mw > 0:  # nor may station service use up the reserve
+        spare_mw = max(headroom_mw(plan.plant, plan.verdict.targets_mw) - reserve_mw, 0.0)
+        return max(lacking_mw, setting.service_mw - spare_mw)
     return lacking_mw
 
 

@@ -83,7 +83,7 @@ def reviewed(
     situation = called(targets.situation, setting.floors_mw, setting.plant.step_mw)
     plan = None
     if targets.plan and targets.basis and targets.basis[1] == basis[1]:
-        plan = undisturbed(targets.plan, targets.basis[0], targets.situation, units)
+        plan = undisturbed(targets.plan, targets.basis[0], targets.situation, setting)
     if plan is None:
         plan, stream = chosen(
             Past(targets.plan, targets.memory, stream), setting, situation, request

@@ -41,7 +41,7 @@ def freedom(unit: Record, now_s: float) -> Freedom:
     if unit.role is Role.DISPATCHED:
         return Freedom(unit.limits.unit, None, _lock(unit, now_s))
     fixed_mw, spare_mw = round(unit.level.value_mw, 3), 0.0
-    if unit.role is Role.DOUBTED and fixed_mw > 0 and not unit.belief.conceded:
+    if fixed_mw > 0 and unit.in_question(now_s):
         spare_mw = max(unit.limits.unit.max_mw - fixed_mw, 0.0)
     return Freedom(unit.limits.unit, fixed_mw, None, spare_mw)
 

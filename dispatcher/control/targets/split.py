@@ -79,7 +79,8 @@ def planned(
     plan, advice = ask(narrowed(plant, situation, locked=False)), ""
     if plan is not None and not control.auto_start_stop:
         advice = _advice(situation, reserved(plan) or plan)
-    if plan is not None and _fits(locked, plan.verdict.targets_mw):
+    # With fewer choices, the river's limits may allow a total nearer to the load.
+    if plan is not None and not plan.bound and _fits(locked, plan.verdict.targets_mw):
         plan = plan._replace(plant=locked)
     else:
         plan = ask(locked)

@@ -12,8 +12,6 @@ OVERLOAD_RATIO = 1.15
 MOTORING_SHARE = 0.1  # a unit that draws more than this is pumping, not standing still
 JOLT_SHARE = 0.1  # what droop, swings and noise can add between two readings
 
-CONFIRM_S = 5.0  # a drop stands if no reading gainsays it for this long
-
 STILL = (UnitState.STOPPED, UnitState.UNAVAILABLE)
 
 

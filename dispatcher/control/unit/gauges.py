@@ -47,7 +47,7 @@ def stalled(
     if abs(gap_mw) <= tolerance_mw:
         return None
     below = gap_mw > 0
-    if stall is None or stall.below != below:
+    if stall is None or (stall.below != below and abs(power_mw - stall.rest_mw) > noise_mw):
         return Stall(below, power_mw, at_s, power_mw, at_s)
     _, from_mw, since_s, rest_mw, rest_s = stall
     if abs(power_mw - rest_mw) > noise_mw:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 from dispatcher.control.inputs import Reading, UnitState
 from dispatcher.control.instants import NEVER
 from dispatcher.control.unit.belief import (
-    CONFIRM_S,
     JOLT_SHARE,
     LEAVING,
     MOTORING_SHARE,
@@ -19,7 +18,7 @@ from dispatcher.control.unit.spec import Limits, Spec
 RAMP_MARGIN = 2.0  # a governor or an operator may be this much faster than the configured ramp
 CONFIRM_READINGS = 3  # that make a jump true, where no command says otherwise
 
-_JUMPED = "its power jumped faster than it can move; check its power signal"
+JUMPED = "its power jumped faster than it can move; check its power signal"
 _DENIED = "its power jumped, but the meter shows no such change; check its power signal"
 
 
@@ -30,6 +29,8 @@ class Expectation(NamedTuple):
     should_run: bool  # nobody has asked it to stop
     meter: int = 0  # 1 if the plant's meter bears out the doubted readings, -1 if it denies them
     frozen: str | None = None  # why the reading may be a dead copy
+    heard: bool = False  # its telemetry has had no gap since the last step
+    stuck: bool = False  # it has been found not to follow
 
 
 def judged(
@@ -52,7 +53,7 @@ def judged(
         return _doubted(belief, reading, doubt, 0.0 if power_mw < 0 else power_mw, False, now_s)
 
     running = _runs(spec, limits, belief, reading, expected)
-    if reading.state is UnitState.RUNNING and _dead(spec, limits, belief, reading):
+    if reading.state is UnitState.RUNNING and _dead(spec, limits, belief, reading, expected):
         belief = belief._replace(output_mw=belief.output_mw or 0.0)
         doubt = "it reads 0 MW while running; check its power signal"
         return _doubted(belief, reading, doubt, 0.0, expected.meter > 0, now_s)
@@ -60,7 +61,7 @@ def judged(
         return _believed(spec, limits, belief, reading, running)
     if doubt := _false_state(spec, limits, belief, reading, expected):
         return _doubted(belief, reading, doubt, belief.output_mw or 0.0, False, now_s)
-    jumped = _jumped(spec, belief, good, reading)
+    jumped = _jumped(spec, belief, good, reading, expected)
     unsettled = jumped or expected.should_run or belief.trust is not Trust.BELIEVED
     if unsettled and _fell(belief, reading, running):
         return _fallen(spec, limits, belief, reading, running, expected.meter, now_s)
@@ -70,7 +71,7 @@ def judged(
     )
     if (jumped or lasting) and not _explained(spec, belief, reading, expected):
         denied = expected.meter < 0 or belief.doubt == _DENIED
-        doubt = _DENIED if denied else _JUMPED
+        doubt = _DENIED if denied else JUMPED
         # A level that it could have reached by now, and keeps, is more likely a runback than a lie.
         kept = lasting and now_s - belief.doubted_s >= spec.control.follow_timeout_s
         counted = kept and not (jumped or denied)
@@ -88,16 +89,23 @@ def returned(spec: Spec, belief: Belief, reading: Reading) -> bool:
     )
 
 
-def _jumped(spec: Spec, belief: Belief, good: Reading, reading: Reading) -> bool:
+def _jumped(
+    spec: Spec, belief: Belief, good: Reading, reading: Reading, expected: Expectation
+) -> bool:
     """Whether it has gone further than it can since the last good reading."""
     if reading.power_mw < -MOTORING_SHARE * spec.rated_mw <= good.power_mw:
         return True
     # Droop and swings do not jolt a unit that stands still.
     active = belief.running or belief.starting
     jolt_mw = JOLT_SHARE * spec.rated_mw if active else spec.tolerance_mw
-    ramp_mw_per_s = spec.ramp_mw_per_s * (RAMP_MARGIN if active else 1.0)
-    reach_mw = ramp_mw_per_s * (reading.at_s - good.at_s) + jolt_mw
-    return abs(reading.power_mw - good.power_mw) > reach_mw
+    change_mw, span_s = reading.power_mw - good.power_mw, reading.at_s - good.at_s
+    if expected.heard and belief.trust is Trust.BELIEVED:
+        # A unit that reports on change would not have kept quiet about it for longer.
+        span_s = min(span_s, spec.control.telemetry_timeout_s)
+    command_mw = expected.command_mw
+    bidden = command_mw is None or (command_mw - good.power_mw) * change_mw > jolt_mw**2
+    ramp_mw_per_s = spec.ramp_mw_per_s * (RAMP_MARGIN if active and bidden else 1.0)
+    return abs(change_mw) > ramp_mw_per_s * span_s + jolt_mw
 
 
 def _on_mw(spec: Spec, limits: Limits) -> float:
@@ -110,12 +118,14 @@ def _mirrored(belief: Belief, reading: Reading) -> bool:
     return not belief.running and (belief.good is None or reading.state is UnitState.RUNNING)
 
 
-def _dead(spec: Spec, limits: Limits, belief: Belief, reading: Reading) -> bool:
-    """Whether it reads zero without having been seen on the way down."""
+def _dead(
+    spec: Spec, limits: Limits, belief: Belief, reading: Reading, expected: Expectation
+) -> bool:
+    """Whether it reads zero without having been seen on the way down, or on the way up."""
     on_mw = _on_mw(spec, limits)
     if reading.power_mw > on_mw:
         return False
-    if belief.good is None:
+    if belief.good is None or expected.stuck:
         return limits.lowest_mw > on_mw + spec.noise_mw and not reading.manual
     return belief.good.power_mw > on_mw + 2 * spec.tolerance_mw
 
@@ -192,8 +202,8 @@ def _fallen(
         return _doubted(belief, reading, doubt, claim_mw, False, now_s)
     suspect = belief.trust is Trust.SUSPECT
     since_s = belief.doubted_s if suspect else reading.at_s
-    wait_s = max(CONFIRM_S, 1.5 * spec.control.cycle_s)
-    if unavailable or meter > 0 or reading.at_s > since_s or now_s - since_s >= wait_s:
+    lasts = suspect and (reading.at_s > since_s or now_s - since_s >= spec.confirm_s)
+    if unavailable or meter > 0 or lasts:
         fallen = _believed(spec, limits, belief, reading, running)
         return fallen._replace(fell_from_mw=belief.output_mw, fell_s=now_s)
     doubt = "it may have tripped, which its next reading will show"

@@ -9,7 +9,7 @@ from dispatcher.control.unit.belief import Belief, Trust
 from dispatcher.control.unit.candidates import PRIOR
 from dispatcher.control.unit.feed import fed
 from dispatcher.control.unit.gauges import Level, Stall, stalled
-from dispatcher.control.unit.judging import Expectation, judged
+from dispatcher.control.unit.judging import JUMPED, Expectation, judged
 from dispatcher.control.unit.machine import Event, Life, Phase, after
 from dispatcher.control.unit.record import Record, role_of
 from dispatcher.control.unit.response import Learnt, followed
@@ -29,7 +29,7 @@ class Surroundings(NamedTuple):
 
 def observed(old: Record, reading: Reading | None, around: Surroundings, now_s: float) -> Record:
     spec, limits, belief, life, drive = old.spec, old.limits, old.belief, old.life, old.drive
-    feed = fed(spec, old.feed, reading, now_s)
+    feed = fed(spec, old.feed, reading, belief.good, now_s)
     reading = feed.reading
     if reading is None or not feed.fresh:
         if not spec.rules.in_service and belief.output_mw != 0:
@@ -42,7 +42,8 @@ def observed(old: Record, reading: Reading | None, around: Surroundings, now_s: 
         limits = limits.reported(spec, reading.max_mw)
     should_run = life.phase in (Phase.RUNNING, Phase.STARTING, Phase.STUCK)
     frozen = feed.frozen(spec, belief.running)
-    expected = Expectation(drive and drive.power_mw, should_run, around.meter, frozen)
+    history = old.feed.fresh, life.phase is Phase.STUCK
+    expected = Expectation(drive and drive.power_mw, should_run, around.meter, frozen, *history)
     belief = judged(spec, limits, belief, reading, expected, now_s)
     believed = belief.trust is Trust.BELIEVED
     odometer, learnt, motion, stall = old.odometer, old.learnt, old.motion, old.stall
@@ -60,10 +61,10 @@ def observed(old: Record, reading: Reading | None, around: Surroundings, now_s: 
             droop_mw = _droop_mw(old, around.droop_share)
             seen = reading if believed else None
             learnt, motion = followed(spec, learnt, motion, drive.power_mw, seen, droop_mw, now_s)
-        if not (believed and belief.running) or around.unsure_share is None:
+        if believed and belief.running:
+            learnt, stall, stuck = _watched(old, learnt, reading, around, news=news)
+        else:
             stall = None
-        elif news:
-            learnt, stall, stuck = _watched(old, learnt, reading, around)
     life = supervised(old, belief, reading, stuck, now_s)
     role = role_of(spec, limits, feed, belief, life, now_s)
     level = _level(old, belief, role, around, now_s)
@@ -74,6 +75,8 @@ def observed(old: Record, reading: Reading | None, around: Surroundings, now_s: 
     if life.phase is not old.life.phase:
         new = _entered(new, old.life, now_s)
     if believed and old.belief.trust is not Trust.BELIEVED and old.lapsed(now_s):
+        return new.released()
+    if old.feed.lone and belief.doubt == JUMPED:  # the lie may be the reading that it began from
         return new.released()
     return new if role in _COMMANDED else new.released()
 
@@ -86,11 +89,16 @@ def _droop_mw(unit: Record, share: float | None) -> float | None:
 
 
 def _watched(
-    unit: Record, learnt: Learnt, reading: Reading, around: Surroundings
+    unit: Record, learnt: Learnt, reading: Reading, around: Surroundings, *, news: bool
 ) -> tuple[Learnt, Stall | None, bool]:
     """Compare a running unit with its command. The last value: it is not following."""
     assert unit.drive is not None
     spec, traits, command_mw = unit.spec, learnt.traits, unit.drive.power_mw
+    if unit.stall is None and not news:
+        return learnt, None, False
+    if around.unsure_share is None:  # the governors act, which excuses only a unit that moves
+        stays = unit.stall and abs(reading.power_mw - unit.stall.rest_mw) <= spec.noise_mw
+        return learnt, unit.stall if stays else None, False
     power_mw, at_s = reading.power_mw - (_droop_mw(unit, around.droop_share) or 0.0), reading.at_s
     top_mw, tolerance_mw = unit.limits.unit.max_mw, spec.tolerance_mw
     high = command_mw > power_mw >= ceiling.FROM_SHARE * top_mw
@@ -101,8 +109,10 @@ def _watched(
     elif not traits.quick:
         swings = unit.limits.unit.zone_at(command_mw, -2 * SWING_SHARE * spec.rated_mw) is not None
         tolerance_mw += traits.deadband_mw + swings * SWING_SHARE * spec.rated_mw
-    tolerance_mw += (around.unsure_share or 0.0) * spec.rated_mw
+    tolerance_mw += around.unsure_share * spec.rated_mw
     stall = stalled(unit.stall, power_mw, command_mw, tolerance_mw, spec.noise_mw, at_s)
+    if not news:  # between two readings, its command may come back to it
+        return learnt, stall and unit.stall, False
     if not around.unsure_share and (high or learnt.ceiling_mw is not None):
         learnt = ceiling.reviewed(spec, learnt, top_mw, command_mw, power_mw, stall, at_s)
     late = stall is not None and at_s - stall.since_s >= spec.control.follow_timeout_s

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 from dispatcher.control.inputs import UnitState
 from dispatcher.control.instants import NEVER
 from dispatcher.control.outputs import Role
-from dispatcher.control.unit.belief import CONFIRM_S, MOTORING_SHARE, Belief, Trust
+from dispatcher.control.unit.belief import MOTORING_SHARE, Belief, Trust
 from dispatcher.control.unit.candidates import PRIOR, weights_of
 from dispatcher.control.unit.feed import Feed
 from dispatcher.control.unit.gauges import Level, Odometer, Stall
@@ -64,6 +64,18 @@ class Record(NamedTuple):
     def present_weights(self) -> Floats:
         return self.weights if self.motion is None else weights_of(self.motion.model)
 
+    def in_question(self, now_s: float) -> bool:
+        """Whether it is out of hand on the word of one signal, and most likely runs on."""
+        belief = self.belief
+        if self.role is Role.DOUBTED:
+            return not belief.conceded
+        return (
+            self.role is Role.UNAVAILABLE
+            and belief.fell_from_mw is not None
+            and self.output_mw >= belief.fell_from_mw - self.spec.tolerance_mw
+            and now_s - belief.fell_s < self.spec.control.follow_timeout_s
+        )
+
     def lapsed(self, now_s: float) -> bool:
         """Whether the last command that it was sent has run out."""
         return now_s - self.sent_s > self.spec.control.command_life_s
@@ -90,9 +102,7 @@ def role_of(
         return Role.MANUAL
     # A passing doubt changes no plan.
     if belief.trust is Trust.DOUBTED and (
-        belief.conceded
-        or belief.good is None
-        or now_s - belief.doubted_s >= max(CONFIRM_S, 1.5 * spec.control.cycle_s)
+        belief.conceded or belief.good is None or now_s - belief.doubted_s >= spec.confirm_s
     ):
         return Role.DOUBTED
     if not limits.usable or (belief.output_mw or 0.0) < -MOTORING_SHARE * spec.rated_mw:

@@ -13,6 +13,7 @@ from dispatcher.plant.sections.control import ControlSection
 from dispatcher.plant.sections.units import UnitSection
 
 FOLLOW_TOLERANCE_SHARE = 0.02
+CONFIRM_S = 5.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +45,11 @@ class Spec:
             rules.follow_tolerance_mw or max(FOLLOW_TOLERANCE_SHARE * rated_mw, 2 * noise_mw),
             settings.plant.step_mw,
         )
+
+    @property
+    def confirm_s(self) -> float:
+        """A surprising reading stands if no other gainsays it for this long."""
+        return max(CONFIRM_S, 1.5 * self.control.cycle_s)
 
     def on_grid_mw(self, power_mw: float) -> float:
         return round(math.floor(power_mw / self.step_mw + 1e-9) * self.step_mw, 9)

@@ -1,6 +1,7 @@
 """Says what has happened to a unit. Only believed telemetry proves that a command arrived."""
 
 from dispatcher.control.inputs import Reading, UnitState
+from dispatcher.control.instants import NEVER
 from dispatcher.control.outputs import AlarmKind
 from dispatcher.control.unit.belief import JOLT_SHARE, Belief, Trust
 from dispatcher.control.unit.judging import returned
@@ -27,7 +28,7 @@ def supervised(old: Record, belief: Belief, reading: Reading, stuck: bool, now_s
         return life if life.phase is Phase.MANUAL else after(life, Event.SEEN_MANUAL, now_s)
     if not believed:
         return life
-    event = _failure(old, life, belief, reading, stuck) or _seen(old, life, belief, reading)
+    event = _failure(old, life, belief, reading, stuck) or _seen(old, life, belief, reading, now_s)
     if event is not None:
         life = after(life, event, now_s)
     if life.fault is None:
@@ -58,16 +59,19 @@ def _failure(
     if old.drive is None:
         return None
     waited_s = reading.at_s - life.since_s
-    if phase is Phase.STARTING and not up and waited_s > rules.start_timeout_s:
-        return Event.NO_START
+    if phase is Phase.STARTING and not up:
+        # With no state, the rest of a stop does not show, and a start has to wait for it.
+        ready_s = old.switched_s + rules.stop_timeout_s if reading.state is None else NEVER
+        late = min(waited_s, reading.at_s - ready_s) > rules.start_timeout_s
+        return Event.NO_START if late else None
     if phase is Phase.STOPPING and belief.running and waited_s > rules.stop_timeout_s:
         return Event.NO_STOP
     return None
 
 
-def _seen(old: Record, life: Life, belief: Belief, reading: Reading) -> Event | None:
+def _seen(old: Record, life: Life, belief: Belief, reading: Reading, now_s: float) -> Event | None:
     """What telemetry shows, unless that is only a unit which has yet to obey."""
-    spec, phase, commanded = old.spec, life.phase, old.drive is not None
+    spec, phase, commanded = old.spec, life.phase, not (old.drive is None and old.lapsed(now_s))
     output_mw, lowest_mw = belief.output_mw or 0.0, old.limits.lowest_mw
     if belief.stopping:
         return Event.SEEN_STOPPING
@@ -82,6 +86,12 @@ def _seen(old: Record, life: Life, belief: Belief, reading: Reading) -> Event | 
         return Event.SEEN_RUNNING if loaded or called_back else None
     # Up to its lowest output the PLC leads, unless that is only a short way.
     short_way = reading.state is UnitState.RUNNING and lowest_mw <= JOLT_SHARE * spec.rated_mw
-    if phase is Phase.RUNNING or short_way or output_mw >= lowest_mw - spec.tolerance_mw:
+    # A deadband and an offset may leave it further short than a unit that is still on its way.
+    last = old.belief.good
+    slowed = last is not None and (
+        reading.power_mw - last.power_mw < spec.ramp_mw_per_s * (reading.at_s - last.at_s) / 4
+    )
+    arrived = output_mw >= lowest_mw - (2 if slowed else 1) * spec.tolerance_mw
+    if phase is Phase.RUNNING or short_way or arrived:
         return Event.SEEN_RUNNING
     return Event.SEEN_STARTING
