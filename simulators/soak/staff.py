@@ -98,7 +98,7 @@ class Staff:
             heard = (u.told and not u.lie for u in world.units if u.spec.in_service)
             if from_mw is None and not all(heard):
                 return False  # the sender waits until there is something to step from
-            from_mw = world.total_mw if from_mw is None else from_mw
+            from_mw = sum(u.plc.power_mw for u in world.units) if from_mw is None else from_mw
             load_mw = min(max(load_mw, from_mw - 0.7 * limit_mw), from_mw + 0.7 * limit_mw)
         load_mw = round(load_mw, 3)
         refusal = self._host.order("load/setpoint", _setpoint(load_mw, world.wall_s))

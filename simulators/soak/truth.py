@@ -7,7 +7,7 @@ from dispatcher.control.outputs import Command
 from simulators.soak.events import GLITCHES, JAMS, UNIT_LIES, Event, Kind
 from simulators.soak.lies import Lie
 from simulators.soak.spec import Limits, PlantSpec, Span, UnitSpec
-from simulators.unit import RUNNING, STARTING, STOPPING, UNAVAILABLE, SimulatedUnit
+from simulators.unit import RUNNING, STARTING, STOPPED, STOPPING, UNAVAILABLE, SimulatedUnit
 
 NEVER = -math.inf
 LONGEST_WAIT = 16  # times `retry_s`
@@ -153,7 +153,7 @@ class UnitTruth:
         plc = self.plc
         if begins:
             self.latched = True
-            self.was_unavailable &= plc.state is UNAVAILABLE
+            self.was_unavailable &= plc.state in (UNAVAILABLE, STOPPED)
             self._pardon(plc.state is not UNAVAILABLE)
             plc.trip()
         if Kind.TRIP not in self.faults:

@@ -5,7 +5,7 @@ from collections import deque
 from dispatcher.control.inputs import Mode
 from dispatcher.control.outputs import Outputs
 from simulators.soak.checks.base import Check
-from simulators.soak.checks.reach import counted_mw
+from simulators.soak.checks.reach import counted_mw, discharge_m3s, window_m3s
 from simulators.soak.events import Kind
 from simulators.soak.spec import PlantSpec
 from simulators.soak.truth import UnitTruth
@@ -37,6 +37,26 @@ def steady(world: World) -> bool:
             if switching or derated or not (resting or led(world, unit)):
                 return False
     return world.upset_s < since_s and world.obliged
+
+
+def _river_leads(world: World) -> bool:
+    """Whether the total may have to make room for a start or stop, to keep a limit on the flow."""
+    if not world.spec.river:
+        return False
+    (low_m3s, high_m3s), flow_m3s = window_m3s(world.spec, world.wall_s), discharge_m3s(world)
+    starts_m3s = stops_m3s = 0.0
+    for unit in world.units:
+        runs, step_m3s = (
+            world.targets_mw.get(unit.spec.id),
+            unit.spec.discharge_m3s(unit.bands[0][0]),
+        )
+        if unit.command and bool(runs) != (unit.plc.state is RUNNING):
+            starts_m3s += step_m3s if runs else 0.0
+            stops_m3s += 0.0 if runs else step_m3s
+    near_m3s = 0.05 * world.spec.capacity_mw
+    return (stops_m3s > 0 and flow_m3s - stops_m3s < low_m3s + near_m3s) or (
+        starts_m3s > 0 and flow_m3s + starts_m3s > high_m3s - near_m3s
+    )
 
 
 def led(world: World, unit: UnitTruth) -> bool:
@@ -118,7 +138,7 @@ class Balance(Check):
             self._span_mw, self._inside = None, inside
             self._counted.clear()
             return
-        if not steady(world) or not all(led(world, unit) for unit in inside):
+        if not steady(world) or _river_leads(world) or not all(led(world, u) for u in inside):
             self._span_mw, self._inside = None, inside
             return
         if self._span_mw is None:

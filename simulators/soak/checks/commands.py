@@ -3,7 +3,7 @@
 import math
 
 from dispatcher.control.inputs import Mode
-from dispatcher.control.outputs import Command, Outputs
+from dispatcher.control.outputs import AlarmKind, Command, Outputs
 from simulators.soak.checks.base import Check
 from simulators.soak.events import Kind
 from simulators.soak.spec import DUST_MW
@@ -26,7 +26,10 @@ def _credible(world: World, unit: UnitTruth) -> bool:
     if unit.lie.kind is Kind.ZEROS:
         return world.scenario.stateless or unit.lie.hid_a_move  # as if it never took load
     jump = unit.lie.kind is Kind.WRAPPED or unit.lie.kind is Kind.SPIKE
-    return unit.lie.kind is Kind.FROZEN or (jump and unit.lie.unchecked)
+    limit_mw = unit.shown and unit.shown.max_mw
+    near_mw = 0.1 * unit.spec.rated_mw
+    runback = bool(unit.shown and limit_mw and abs(unit.shown.power_mw - limit_mw) <= near_mw)
+    return unit.lie.kind is Kind.FROZEN or (jump and (unit.lie.unchecked or runback))
 
 
 class Targets(Check):
@@ -86,6 +89,10 @@ class Authority(Check):
         powers_mw = [command.power_mw, unit.plc.power_mw, (unit.previous or command).power_mw]
         margin_mw = unit.spec.noise_mw + self.spec.step_mw
         top_mw = min(unit.cautious.max_mw, (unit.told and unit.told.max_mw) or math.inf)
+        low_mw, high_mw = sorted((command.power_mw, unit.shown.power_mw if unit.shown else 0.0))
+        trails = any(foot < high_mw and low_mw < top for foot, top in unit.cautious.zones_mw)
+        if trails and unit.previous and unit.previous.power_mw == command.power_mw:
+            return True  # its PLC would stop it in the zone if that command ran out
         return any(
             unit.cautious.zone_at(power_mw, -margin_mw) or power_mw > top_mw - self.spec.step_mw
             for power_mw in powers_mw
@@ -178,7 +185,8 @@ class Commitment(Check):
             raise self.violation(f"was {verb} {early_s:g} s before its minimum time ended", unit)
         if verb == "started":
             return
-        if spec.must_run:
+        gave_up = (AlarmKind.START_FAILED, spec.id) in self.world.alarms
+        if spec.must_run and not (gave_up and _credible(self.world, unit)):
             raise self.violation("was stopped, although it must run", unit)
         if unit.shown and _credible(self.world, unit) and unit.shown.power_mw:
             power_mw = unit.shown.power_mw  # it has been seen to unload

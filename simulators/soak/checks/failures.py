@@ -85,6 +85,8 @@ class Lockout(Check):
             elif world.inhibit is None:
                 told = unit.told
                 stays = bool(command and command.target_mw and told and told.state is RUNNING)
+                # After a stop that failed, standing still is obedience, if late.
+                stays &= (AlarmKind.STOP_FAILED, unit.spec.id) not in world.alarms
                 record.wanted = (
                     stays
                     and world.now_s - unit.state_since_s

@@ -166,7 +166,8 @@ class Takeover(Check):
     def _judge(self, unit: UnitTruth, request_mw: float) -> None:
         self.judged += 1
         others_mw = sum(mw for name, mw in self.world.targets_mw.items() if name != unit.spec.id)
-        if abs(others_mw - request_mw) > allowed_miss_mw(self.world, request_mw):
+        trim_mw = self.world.scenario.service_mw  # comes on top of the targets
+        if abs(others_mw - request_mw) > allowed_miss_mw(self.world, request_mw) + trim_mw:
             text = f"tripped, and the others are to give {others_mw:g} of {request_mw:g} MW"
             raise self.violation(text, unit)
 

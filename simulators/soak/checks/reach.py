@@ -17,7 +17,9 @@ OFF = [(0.0, 0.0)]
 
 def counted_mw(unit: UnitTruth) -> float:
     """A silent unit counts at its last known output, whatever it does since."""
-    return unit.shown.power_mw if unit.shown and Kind.SILENCE in unit.faults else unit.plc.power_mw
+    if unit.shown is None or Kind.SILENCE not in unit.faults:
+        return unit.plc.power_mw
+    return 0.0 if unit.told and unit.told.state is STOPPED and not unit.lie else unit.shown.power_mw
 
 
 def in_hand(unit: UnitTruth) -> bool:

@@ -9,6 +9,7 @@ from simulators.soak.truth import UnitTruth
 from simulators.soak.world import World
 from simulators.unit import RUNNING, STOPPED, STOPPING
 
+DROOP_FADES_S = 30.0  # slow units are still giving droop back for this long
 _BLAME = (
     AlarmKind.NOT_FOLLOWING,
     AlarmKind.START_FAILED,
@@ -162,7 +163,8 @@ class Honesty(Check):
             return None  # nothing shows it, and those have rules of their own
         if plc.state is not RUNNING:
             jammed = command.run and plc.fails_to_start and plc.power_mw == 0
-            return unit.spec.timeout_s if jammed else None
+            hidden_s = unit.spec.stop_timeout_s * self.world.scenario.stateless  # a stop before it
+            return unit.spec.timeout_s + hidden_s if jammed else None
         if not command.run:
             return unit.spec.timeout_s if plc.stuck or plc.fails_to_stop else None
         if plc.derated_mw is not None and plc.power_mw > plc.derated_mw + unit.spec.noise_mw:
@@ -176,4 +178,6 @@ class Honesty(Check):
         swings = unit.cautious.zone_at(command.power_mw, -0.06 * rated_mw) is not None
         near_mw = unit.spec.follow_mw + unit.spec.noise_mw + (0.01 + 0.03 * swings) * rated_mw
         off = abs(command.power_mw - plc.power_mw) > near_mw and not plc.governor_mw
+        if self.spec.frequency and self.world.now_s - self.world.upset_s < DROOP_FADES_S:
+            return None
         return self.spec.follow_timeout_s + 4 * unit.spec.lag_s if plc.stuck and off else None

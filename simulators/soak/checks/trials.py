@@ -7,9 +7,20 @@ from simulators.soak.events import GLITCHES, LIES, Event, Kind
 from simulators.soak.scenario import HARMLESS
 from simulators.soak.truth import UnitTruth
 from simulators.soak.world import World
-from simulators.unit import RUNNING, STARTING, STOPPED
+from simulators.unit import RUNNING, STARTING, STOPPED, UNAVAILABLE
 
 SHARE = 0.01  # of capacity
+
+
+def _true(liar: UnitTruth) -> bool:
+    """Whether a faulty signal happens to show what is so."""
+    shown, told = liar.shown, liar.told
+    return bool(
+        shown
+        and told
+        and shown.state in (None, told.state)
+        and abs(shown.power_mw - told.power_mw) <= liar.spec.noise_mw
+    )
 
 
 class _Trial(Check):
@@ -44,10 +55,10 @@ class _Trial(Check):
     def judge(self, event: Event) -> None:
         raise NotImplementedError
 
-    def judge_switching(self, event: Event, *, may_start: bool = False) -> None:
+    def judge_switching(self, event: Event, only: UnitTruth | None = None) -> None:
         for unit, from_mw in self.from_mw.items():
             run = unit.command.run if unit.command else from_mw > 0
-            if run != (from_mw > 0) and not (run and may_start):
+            if run != (from_mw > 0) and only in (None, unit):
                 verb = "started" if run else "stopped"
                 raise self.violation(f"was {verb} for no more than this: {event.kind}", unit)
 
@@ -88,11 +99,13 @@ class _Trial(Check):
             unit.free_from_s > event.at_s - spec.cycle_s and not unit.lie for unit in world.units
         ):
             return True
+        if spec.settle_s and 0 <= world.now_s - world.asked_s - spec.settle_s <= 2 * spec.cycle_s:
+            return True  # a stream of small changes has just ended
         if event.unit is not None:
             liar = world.units[event.unit]
             if abs(world.targets_mw[liar.spec.id] - self.from_mw[liar]) > liar.spec.follow_mw:
                 passed = world.now_s - event.at_s > 3 * spec.cycle_s + liar.spec.report_s
-                over = liar.lie is None or (event.kind in GLITCHES and passed)
+                over = liar.lie is None or (event.kind in GLITCHES and passed) or _true(liar)
                 return (spec.learns or spec.settle_s > 0) and over
         return spec.learns or world.asked_s + spec.settle_s > event.at_s - spec.cycle_s
 
@@ -101,8 +114,8 @@ class Signals(_Trial):
     """One lying signal stops, steps and starts no unit, leaves the total alone, and is alarmed.
 
     Where it looks like a trip, the others may cover for it until a second signal speaks. With
-    no state and no meter there is none, so a lasting zero may also start them; and so may a
-    lasting lower value, with no meter.
+    no state and no meter there is none, so a lasting zero may also rearrange them; and so
+    may a lasting lower value, with no meter.
     """
 
     name, counts = "signals", "lies"
@@ -133,8 +146,11 @@ class Signals(_Trial):
             lasts = world.now_s - event.at_s >= self.spec.follow_timeout_s - self.spec.cycle_s
             lower = event.kind is Kind.WRAPPED and 0 < liar.shown.power_mw < liar.told.power_mw
             self._covered |= lasts and lower and not self.spec.meter
+            if lasts and liar.shown.state is UNAVAILABLE:
+                self.event = None  # its protection may really have taken it out of use
+                return
             if self._covered and event.kind not in GLITCHES and not self.spec.meter:
-                self.judge_switching(event, may_start=True)
+                self.judge_switching(event, only=liar)
                 return
         if self._covered and event.kind not in GLITCHES and not self.spec.meter:
             self.event = None
