@@ -1,7 +1,9 @@
 """The band patterns that `wear` weighs: all of them, or on a large plant those within reach."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, zip_longest
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,14 @@ MAX_BINS = 1500
 _NEIGHBOURS = 0.2  # the share of the futures, on each side in load, that advise a future
 _BARRED_M3S = 1e18
 _CACHED_ENTRIES = 20_000
+
+
+class Served(NamedTuple):
+    """What each pattern makes of one total."""
+
+    totals: Ints
+    water_m3s: Floats
+    least_m3s: float  # among those that hold it
 
 
 class Candidates:
@@ -41,7 +51,7 @@ class Candidates:
         self._distances: tuple[Pattern, Floats, Ints, Floats] | None = None  # the last asked for
         self.levels: Ints = np.array(patterns)
         self._splitter = splitter
-        self._served: dict[int, tuple[Ints, Floats]] = {}
+        self._served: dict[int, Served] = {}
         self.lows, self.highs = (each.sum(axis=1) for each in splitter.bands.limits(self.levels))
         origins, targets, prices_m3 = space.moves(patterns, prices)
         self._moves = origins, targets, prices_m3.astype(np.float32)
@@ -50,20 +60,15 @@ class Candidates:
         self._excess_m3s = self._tabulate(stride, tolerance_mw / step_mw)
 
     def serve(self, totals: Ints) -> tuple[Ints, Floats]:
-        """By pattern and rising total: the nearest that it can hold, and its discharge.
+        return self._splitter.serve(self.levels, totals)
 
-        Load that a pattern leaves out is charged at its mean rate, so that missing never pays.
-        """
-        served = np.minimum(np.maximum(totals, self.lows[:, None]), self.highs[:, None])
-        discharge_m3s = self._splitter.estimate_m3s(self.levels, served)
-        return served, discharge_m3s * np.maximum(totals / np.maximum(served, 1), 1)
-
-    def serve_one(self, total: int) -> tuple[Ints, Floats]:
+    def serve_one(self, total: int) -> Served:
         if (found := self._served.get(total)) is None:
             if len(self._served) * len(self.patterns) > _CACHED_ENTRIES:
                 self._served.clear()
-            served, discharge_m3s = self.serve(np.array([total]))
-            found = self._served[total] = served[:, 0], discharge_m3s[:, 0]
+            totals, water_m3s = self.serve(np.array([total]))
+            least_m3s = min(water_m3s[totals == total].tolist(), default=math.inf)
+            found = self._served[total] = Served(totals[:, 0], water_m3s[:, 0], least_m3s)
         return found
 
     def distances(self, merged: Pattern) -> tuple[Floats, Ints, Floats]:

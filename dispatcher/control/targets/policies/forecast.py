@@ -17,9 +17,7 @@ from dispatcher.plant.curves import Floats
 RETRACED_ROWS = 3
 
 MISS_SHARE = 0.9  # of the past misses; trusting the regression a little more did better in tuning
-# On plateaus: how far the regression may correct a future, as a multiple of that future's own
-# change, and the share of the futures that first go back the way the load came.
-_MOST_CORRECTION, _RETRACING_SHARE = 3.0, 0.25
+_RETRACING_SHARE = 0.25  # of the futures on plateaus, which first go back the way the load came
 
 
 class Outlook(NamedTuple):
@@ -40,16 +38,17 @@ class Forecaster:
         self, now_s: float, load_mw: float, means_mw: Sequence[float], before_mw: Sequence[float]
     ) -> Outlook:
         """`before_mw` has the last few loads, the newest first."""
+        from dispatcher.control.targets.policies.kernels.futures import onto_plateaus
+
         moments, plateaus = self._moments, self._moments.plateaus
         load_mw, features, rows = moments.like(now_s, load_mw, means_mw)
-        misses_mw = self._misses_mw[rows]
+        misses_mw = self._misses_mw.take(rows, axis=0)
         loads_mw = misses_mw + (load_mw + self._slopes @ features)
         if plateaus.strength:
             # Where the load stayed on its plateau then, it stays in that future too.
             changes_mw = misses_mw / MISS_SHARE + moments.features[rows] @ self._slopes.T
-            corrections_mw = np.abs(signed_mw := loads_mw - load_mw - changes_mw)
-            beyond_mw = plateaus.strength * corrections_mw - _MOST_CORRECTION * np.abs(changes_mw)
-            loads_mw = plateaus.restore(loads_mw - np.copysign(np.maximum(beyond_mw, 0), signed_mw))
+            scale = plateaus.stretched_mw, plateaus.loads_mw
+            onto_plateaus(loads_mw, changes_mw, load_mw, plateaus.strength, *scale)
             retracing = round(_RETRACING_SHARE * plateaus.strength * len(rows))
             loads_mw[:retracing, : len(before_mw)] = before_mw
         return Outlook(moments.hold_s, loads_mw.T.astype(np.float32, "C"), self._durations_s)

@@ -65,10 +65,12 @@ class Moments:
     def sequels(self) -> Iterator[tuple[Ints, float]]:
         """For each horizon: the row that held that long after each row whose sequel is known, and
         how many of those rows make one piece of evidence (0 if they are too few to learn from)."""
+        from dispatcher.control.targets.policies.kernels.futures import rows_after
+
         time_s = self.time_s
-        for horizon_s in self.horizons_s[:-1]:
-            rows = int(np.searchsorted(time_s, time_s[-1] - horizon_s, "right"))
-            later = np.searchsorted(time_s, time_s[:rows] + horizon_s * 1.01, "right") - 1
+        for horizon_s in self.horizons_s[:-1].tolist():
+            rows = int(time_s.searchsorted(time_s[-1] - horizon_s, "right"))
+            later = rows_after(time_s, rows, horizon_s * 1.01)
             pieces = (time_s[rows - 1] - time_s[0]) / max(horizon_s, _INDEPENDENT_S)
             yield later, rows / min(pieces, rows) if rows > 2 else 0.0
 
@@ -88,10 +90,11 @@ class Moments:
 
     def _features(self, at_s: Floats | float, load_mw: Floats | float, means_mw: Floats) -> Floats:
         """For one moment, or for a column of them. The last is the constant 1."""
-        features = np.ones((*means_mw.shape[:-1], _CLOCK.stop + 1))
+        features = np.empty((*means_mw.shape[:-1], _CLOCK.stop + 1))
         features[..., _LEADS] = load_mw - means_mw
         features[..., _LEVEL : _LEVEL + 1] = load_mw - self._centre_mw
         features[..., _CLOCK] = np.sin(at_s % DAY_S * _CLOCK_RATES + _CLOCK_PHASES)
+        features[..., -1] = 1
         return features
 
 

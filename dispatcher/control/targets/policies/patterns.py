@@ -28,6 +28,11 @@ def level_of(unit: Unit, power_mw: float) -> int:
     return 1 + unit.side(power_mw) if power_mw > 0 else 0
 
 
+def level_edges_mw(unit: Unit) -> list[float]:
+    """For `level_of` in bulk: an output's level is the number of these that lie below it."""
+    return [0.0, *((bottom + top) / 2 for bottom, top in unit.zones_mw)]
+
+
 class Bands(NamedTuple):
     """A table's units by level, in grid steps. A level that is not allowed has low > high."""
 

@@ -42,9 +42,6 @@ class Plateaus(NamedTuple):
     def stretch(self, load_mw: Floats) -> Floats:
         return np.interp(load_mw, self.loads_mw, self.stretched_mw) if self.strength else load_mw
 
-    def restore(self, load_mw: Floats) -> Floats:
-        return np.interp(load_mw, self.stretched_mw, self.loads_mw) if self.strength else load_mw
-
 
 def _continued(knots_mw: Floats) -> Floats:
     return np.concatenate(([knots_mw[0] - _BEYOND_MW], knots_mw, [knots_mw[-1] + _BEYOND_MW]))

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 
-from dispatcher.control.targets.policies.kernels.splits import estimate, hull, settle
+from dispatcher.control.targets.policies.kernels.splits import estimate, hull, serve, settle
 from dispatcher.control.targets.policies.patterns import Bands, Ints, Pattern
 from dispatcher.optimize.grid import to_mw
 from dispatcher.optimize.table import Table
@@ -33,23 +34,26 @@ class Splitter:
         """By merit order: exact for convex curves, else high by at most one unit's bend."""
         return estimate(self.bands.costs, self.bands.low, self._pieces, patterns, totals)
 
+    def serve(self, patterns: Ints, totals: Ints) -> tuple[Ints, Floats]:
+        """By pattern and rising total: the nearest that it can hold, and the water charged."""
+        return serve(*self.bands, self._pieces, patterns, totals)
+
     def split(
         self, pattern: Pattern, total: int, current_mw: Sequence[float], *, thrifty: bool = False
     ) -> Split:
         """The one that moves least, within the water allowance; or if `thrifty`, without it."""
         table, step_mw = self._table, self._table.plant.step_mw
         least_m3s = table.stages[0].item(total)
-        most = self.bands.costs.shape[1]
         outputs, discharge_m3s, found_m3s = settle(
             *self.bands,
             self._pieces,
             np.array(pattern),
-            np.array([round(min(max(mw / step_mw, 0), most)) for mw in current_mw]),
+            np.array([mw / step_mw for mw in current_mw]),
             total,
             least_m3s,
             (0 if thrifty else self._allowance * least_m3s) + table.grid.tie,
         )
-        targets_mw = tuple([_to_mw(output, step_mw) for output in outputs.tolist()])
+        targets_mw = tuple(map(_to_mw, outputs.tolist(), repeat(step_mw)))
         return Split(targets_mw, round(discharge_m3s, 8), discharge_m3s - found_m3s)
 
 

@@ -9,6 +9,7 @@ switch can wait at no loss. So it cannot hunt while the load stands still.
 """
 
 import math
+from bisect import bisect_left
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ from dispatcher.control.targets.policies.candidates import MAX_PATTERNS, Candida
 from dispatcher.control.targets.policies.forecast import Outlook
 from dispatcher.control.targets.policies.memory import LoadMemory
 from dispatcher.control.targets.policies.optimal import OptimalPlanner
-from dispatcher.control.targets.policies.patterns import Ints, Pattern, Patterns, level_of
+from dispatcher.control.targets.policies.patterns import Ints, Pattern, Patterns, level_edges_mw
 from dispatcher.control.targets.policies.prices import Prices, alike
 from dispatcher.control.targets.policies.reasons import describe_switches, describe_total
 from dispatcher.control.targets.policies.schedule import Ahead
@@ -54,6 +55,7 @@ class WearPlanner:
         self._splitter = Splitter(table, policy.water_allowance_percent)
         self._space = Patterns(alike(table.plant), self._splitter.bands.levels, table.plant.turns)
         self._merge = lru_cache(64)(self._space.merge)
+        self._edges_mw = list(map(level_edges_mw, table.plant.units))
         self._rated_mw = sum(unit.max_mw for unit in table.plant.units)
         self._whole = (
             self._candidates(self._space.all()) if self._space.count <= MAX_PATTERNS else None
@@ -71,7 +73,7 @@ class WearPlanner:
         learnt = (
             memory.observe(*seen) if isinstance(memory, LoadMemory) else LoadMemory.begin(*seen)
         )
-        levels = tuple(map(level_of, plant.units, current_mw))
+        levels = tuple(map(bisect_left, self._edges_mw, current_mw))
         merged = self._merge(levels)
         candidates = self._whole or self._candidates_near(request, merged)
         pick = self._pick(candidates, merged, request, nearest, learnt, ahead)
@@ -93,11 +95,10 @@ class WearPlanner:
         return Verdict(split.targets_mw, split.discharge_m3s, least_m3s, reason, learnt)
 
     def _options(
-        self, candidates: Candidates, request: Request, nearest: int
-    ) -> tuple[Ints, Floats, Flags, Flags]:
-        """By pattern: the total served, its water, if that is the load, and if it will do."""
+        self, served: Ints, water_m3s: Floats, request: Request, nearest: int
+    ) -> tuple[Flags, Flags]:
+        """By pattern: if the total that it serves is the load, and if it will do."""
         table, load_mw = self.table, request.share_mw
-        served, water_m3s = candidates.serve_one(nearest)
         exact = allowed = served == nearest
         # A load of zero means all off, which no tolerance overrides.
         if (tolerance_mw := self._policy.load_tolerance_mw) and load_mw > 0:
@@ -107,7 +108,7 @@ class WearPlanner:
             # If no pattern keeps the limit, the thriftiest comes nearest.
             most_m3s = max(request.max_discharge_m3s, water_m3s[exact].min()) + table.grid.tie
             exact, allowed = (each & (water_m3s <= most_m3s) for each in (exact, allowed))
-        return served, water_m3s, exact, allowed
+        return exact, allowed
 
     def _pick(
         self,
@@ -118,8 +119,11 @@ class WearPlanner:
         memory: LoadMemory,
         ahead: Ahead | None,
     ) -> _Pick:
-        served, water_m3s, exact, allowed = self._options(candidates, request, nearest)
         here = candidates.places.get(merged)
+        served, water_m3s, least_m3s = candidates.serve_one(nearest)
+        if here is not None and served[here] == nearest and water_m3s[here] <= least_m3s:
+            return _Pick(merged, nearest, 0.0)  # most loads end here
+        exact, allowed = self._options(served, water_m3s, request, nearest)
         if here is not None and allowed[here]:
             allowed = exact & (water_m3s < water_m3s[here] - self.table.grid.tie)
             if not np.count_nonzero(allowed):
@@ -161,13 +165,12 @@ class WearPlanner:
             self._near = start, self._candidates(within_reach(space, bands, start, start))
         candidates = self._near[1]
         total = table.totals.nearest(request.share_mw)
-        served, water_m3s = candidates.serve_one(total)
-        loss_m3s = water_m3s[served == total].min(initial=np.inf) - table.least_m3s(total)
+        loss_m3s = candidates.serve_one(total).least_m3s - table.least_m3s(total)
         swap_m3 = self._prices.start_m3.min() + self._prices.stop_m3.min()
         if loss_m3s * _FAR_PAYBACK_S <= swap_m3 + _TIE_M3:
             return candidates
         optimum_mw = choose(table, request.share_mw, request.current_mw).targets_mw
-        goal = space.merge(list(map(level_of, table.plant.units, optimum_mw)))
+        goal = space.merge(list(map(bisect_left, self._edges_mw, optimum_mw)))
         if goal not in candidates.places:
             self._near = start, self._candidates(within_reach(space, bands, start, goal))
         return self._near[1]

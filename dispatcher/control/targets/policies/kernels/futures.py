@@ -9,8 +9,9 @@ from dispatcher.optimize.kernels.jit import kernel
 from dispatcher.plant.curves import Floats
 
 Singles = NDArray[np.float32]
-_FLOATS, _INTS = numba.float64[::1], numba.int64[::1]
+_FLOATS, _FLOATS_2D, _INTS = numba.float64[::1], numba.float64[:, ::1], numba.int64[::1]
 _SINGLES, _SINGLES_2D = numba.float32[::1], numba.float32[:, ::1]
+_MOST_CORRECTION = 3.0  # by the regression on plateaus, as a multiple of a future's own change
 
 
 @kernel(_FLOATS, _FLOATS, _FLOATS)
@@ -22,6 +23,36 @@ def running_means(time_s: Floats, load_mw: Floats, spans_s: Floats) -> Floats:
             keep = np.exp((time_s[row - 1] - time_s[row]) / spans_s[k])
             means[row, k] = load_mw[row - 1] + keep * (means[row - 1, k] - load_mw[row - 1])
     return means
+
+
+@kernel(_FLOATS, numba.int64, numba.float64)
+def rows_after(time_s: Floats, count: int, ahead_s: float) -> Ints:
+    """For each of the first rows, the row that held that much later."""
+    rows, later = np.empty(count, np.int64), 0
+    for row in range(count):
+        while later + 1 < len(time_s) and time_s[later + 1] <= time_s[row] + ahead_s:
+            later += 1
+        rows[row] = later
+    return rows
+
+
+@kernel(_FLOATS_2D, _FLOATS_2D, numba.float64, numba.float64, _FLOATS, _FLOATS)
+def onto_plateaus(
+    futures: Floats, changes: Floats, now: float, strength: float, stretched: Floats, loads: Floats
+) -> None:
+    """Keep each future near its own change from now, and bring it off the stretched scale."""
+    slopes = (loads[1:] - loads[:-1]) / (stretched[1:] - stretched[:-1])
+    inner = stretched[1:-1]
+    for future in range(futures.shape[0]):
+        for step in range(futures.shape[1]):
+            value, change = futures[future, step], changes[future, step]
+            correction = value - now - change
+            beyond = strength * abs(correction) - _MOST_CORRECTION * abs(change)
+            value -= np.copysign(max(beyond, 0.0), correction)
+            knot = 0
+            for k in range(len(inner)):  # counting beats a search, which must branch
+                knot += value >= inner[k]
+            futures[future, step] = slopes[knot] * (value - stretched[knot]) + loads[knot]
 
 
 @kernel(_SINGLES_2D, _SINGLES, _SINGLES, numba.int64)

@@ -56,6 +56,29 @@ def estimate(costs: Floats, low: Ints, pieces: Ints, patterns: Ints, totals: Int
     return discharge
 
 
+@kernel(_COSTS, _INTS_2D, _INTS_2D, _INTS_2D, _INTS_2D, _INTS, nogil=True)
+def serve(
+    costs: Floats, low: Ints, high: Ints, pieces: Ints, patterns: Ints, totals: Ints
+) -> tuple[Ints, Floats]:
+    """By pattern and rising total: the nearest that it can hold, and its discharge.
+
+    Load that a pattern leaves out is charged at its mean rate, so that missing never pays.
+    """
+    served = np.empty((len(patterns), len(totals)), np.int64)
+    for p in range(len(patterns)):
+        least = most = 0
+        for unit in range(len(costs)):
+            least += low[unit, patterns[p, unit]]
+            most += high[unit, patterns[p, unit]]
+        for column in range(len(totals)):
+            served[p, column] = min(max(totals[column], least), most)
+    discharge = estimate(costs, low, pieces, patterns, served)
+    for p in range(len(patterns)):
+        for column in range(len(totals)):
+            discharge[p, column] *= max(totals[column] / max(served[p, column], 1), 1)
+    return served, discharge
+
+
 @helper
 def _water(costs: Floats, split: Ints) -> float:
     total = 0.0
@@ -93,7 +116,11 @@ def _trade(split: Ints, costs: Floats, low: Ints, high: Ints, now: Ints, price: 
                 both, best = split[a] + split[b], split[a]
                 moved = abs(best - now[a]) + abs(split[b] - now[b])
                 least = costs[a, best] + costs[b, split[b]] - _NEGLIGIBLE
-                for x in range(max(low[a], both - high[b]), min(high[a], both - low[b]) + 1):
+                first, last = max(low[a], both - high[b]), min(high[a], both - low[b])
+                if price == _VETO:  # only trades that add no movement can win
+                    first = max(first, min(best, now[a], both - now[b]))
+                    last = min(last, max(best, now[a], both - now[b]))
+                for x in range(first, last + 1):
                     further = abs(x - now[a]) + abs(both - x - now[b]) - moved
                     cost = costs[a, np.uint64(x)] + costs[b, np.uint64(both - x)] + price * further
                     if cost < least:
@@ -103,14 +130,14 @@ def _trade(split: Ints, costs: Floats, low: Ints, high: Ints, now: Ints, price: 
                     changed[a] = changed[b] = turn
 
 
-@kernel(_COSTS, _INTS_2D, _INTS_2D, _INTS_2D, _INTS, _INTS, numba.int64, *[numba.float64] * 2)
+@kernel(_COSTS, *[_INTS_2D] * 3, _INTS, numba.float64[::1], numba.int64, *[numba.float64] * 2)
 def settle(
     costs: Floats,
     lows: Ints,
     highs: Ints,
     pieces: Ints,
     pattern: Ints,
-    current: Ints,
+    current: Floats,
     total: int,
     least: float,
     allowance: float,
@@ -120,10 +147,10 @@ def settle(
     Returns it, its discharge, and the least discharge found in these bands. `least` is the plant's
     optimum in any bands, which often shows at once that there is nothing to look for.
     """
-    low, high, now = np.empty_like(current), np.empty_like(current), np.empty_like(current)
+    low, high, now = np.empty_like(pattern), np.empty_like(pattern), np.empty_like(pattern)
     for unit in range(len(current)):
         low[unit], high[unit] = lows[unit, pattern[unit]], highs[unit, pattern[unit]]
-        now[unit] = min(max(current[unit], low[unit]), high[unit])
+        now[unit] = round(min(max(current[unit], low[unit]), high[unit]))
     near = now.copy()
     _fill(near, total, pattern, pieces)
     _trade(near, costs, low, high, now, _VETO)
