@@ -138,7 +138,11 @@ def test_commands_for_an_absent_plc_are_not_kept_for_its_return(table):
 
 @pytest.mark.parametrize("protocol", WITH_TS)
 def test_a_stalled_write_that_arrives_late_moves_no_unit(protocol):
-    order, seq_code = (">", "H") if protocol == "modbus" else ("<", "I")
+    order = ">" if protocol == "modbus" else "<"
+
+    def seq_bytes(seq):
+        """With the address and length, as two bytes alone may also be part of a time."""
+        return struct.pack(">HHBH", 202, 1, 2, seq) if order == ">" else struct.pack("<I", seq)
 
     with Site(WITH_TS[protocol], control__valid_for_s=4, bridge__timeout_s=2) as site:
         site.simulate()
@@ -152,7 +156,8 @@ def test_a_stalled_write_that_arrives_late_moves_no_unit(protocol):
                 site.command("a", power_mw, seq, life_s=4)
                 assert relay.stalled.wait(60)
                 running.wait_commands("unreachable")
-                yield relay, running.wait_ready()
+                site.wait_polls()  # it may still seem ready on the strength of the old connection
+                yield relay, running
 
         # The setpoint is held up. It lands once, and without its seq it means nothing.
         with stall_at(struct.pack(order + "f", 201.25), 201.25, 0x5A01) as (relay, _):
@@ -163,7 +168,7 @@ def test_a_stalled_write_that_arrives_late_moves_no_unit(protocol):
         assert site.plant.outputs_mw() == [250, 100]
 
         # The seq is held up until the command has run out. The PLC can tell by its ts.
-        with stall_at(struct.pack(order + seq_code, 0x5A02), 202, 0x5A02) as (relay, _):
+        with stall_at(seq_bytes(0x5A02), 202, 0x5A02) as (relay, _):
             time.sleep(3)
             relay.resume()
             wait_until(lambda: site.written("seq"))
@@ -172,7 +177,7 @@ def test_a_stalled_write_that_arrives_late_moves_no_unit(protocol):
         assert site.plant.outputs_mw() == [250, 100]
 
         # The seq is overtaken on a new connection. The later command stands.
-        with stall_at(struct.pack(order + seq_code, 0x5A03), 203, 0x5A03) as (relay, running):
+        with stall_at(seq_bytes(0x5A03), 203, 0x5A03) as (relay, running):
             site.command("a", 204, 0x5A04, life_s=4)
             running.wait_commands("written")
             relay.resume()

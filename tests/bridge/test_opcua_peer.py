@@ -84,7 +84,7 @@ def test_a_value_that_is_not_good_publishes_nothing(site, server, status):
 
 
 def test_a_plc_that_hangs_behind_the_server_costs_the_others_no_read(site, server):
-    site.keys["bridge__timeout_s"] = 3
+    site.keys["bridge__timeout_s"] = 6
     running = site.connect().wait_ready()
     server.set({"a.Power": ["Float", 0, "Hang"]})
     running.wait_problem("gave no answer")

@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+from dispatcher.bridge import peers
 from dispatcher.links.signals import LOAD, LOAD_IN_FORCE, MODE, REGULATION_MAX, RESET, SOURCE
 from dispatcher.plant.file import read_plant_file
 from tests.support.brokers import Process, wait_until
@@ -23,6 +24,7 @@ regulation_max = { device_id = 9, holding = 12, type = "int16" }
 """
 )
 HOLD, AUTO = 0, 2
+READY_IN_HOLD = {"state": "hold", "ready": True}
 
 
 @pytest.fixture
@@ -76,8 +78,8 @@ def test_a_daemon_that_starts_later_gets_the_hold_and_the_load_and_misses_their_
     site.wire.wait("mode/set", mode="hold")
     wire = site.wire
     with daemon(site, control__mode="advisory", setpoint__timeout_s=3):
-        wire.wait("status", state="advisory", ready=True)
-        wait_until(lambda: wire.bodies("status")[-1]["state"] == "hold")
+        wire.wait("status", state="advisory")  # the hold may come before it is ready
+        wait_until(lambda: wire.bodies("status")[-1].items() >= READY_IN_HOLD.items())
         site.wait_polls()
         put(site, MODE, AUTO)
         wire.wait("decision", load_mw=350)
@@ -99,7 +101,8 @@ def test_a_daemon_that_starts_later_gets_the_hold_and_the_load_and_misses_their_
         wait_until(lambda: "load_source" not in alarms())
 
 
-def test_a_second_bridge_undoes_no_order_and_takes_over_when_the_first_is_killed(site):
+def test_a_second_bridge_undoes_no_order_and_takes_over_when_the_first_is_killed(site, monkeypatch):
+    monkeypatch.setattr(peers, "SILENCE_S", 600)  # so only the will hands over, and no slow moment
     wire, first = site.wire, process(site)
     wire.wait("mode/set", mode="hold")
     wire.wait("load/setpoint", load_mw=350)
@@ -123,13 +126,17 @@ def test_a_second_bridge_undoes_no_order_and_takes_over_when_the_first_is_killed
     assert wire.bodies("mode/set", since) == wire.bodies("load/setpoint", since) == []
 
 
-def test_a_frozen_bridge_that_wakes_writes_none_of_what_it_missed(site):
+def test_a_frozen_bridge_that_wakes_writes_none_of_what_it_missed(site, monkeypatch):
+    silence_s = peers.SILENCE_S
+    monkeypatch.setattr(peers, "SILENCE_S", 600)  # until the second has passed over a command
     first = process(site)
     site.wait_polls()
     second = site.bridge().wait_ready()
     wait_until(lambda: second.metric("serving", source="a") == 0)
     first.freeze()
     site.command("a", 201)
+    second.wait_commands("standby")
+    monkeypatch.setattr(peers, "SILENCE_S", silence_s)
     wait_until(lambda: second.metric("serving", source="a") == 1)
     for count in 1, 2:
         site.command("a", 210 + count)

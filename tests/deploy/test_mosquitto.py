@@ -5,7 +5,6 @@ import shutil
 import stat
 import subprocess
 import sys
-import urllib.request
 from contextlib import AsyncExitStack
 
 import aiomqtt
@@ -21,7 +20,7 @@ from tests.support.dialects import simulating
 from tests.support.plcs import bridging
 from tests.support.ports import free_port
 from tests.support.prometheus import DEPLOY
-from tests.support.wire import Wire
+from tests.support.wire import Wire, http_get
 
 PREFIX = "hydro/geheyan"
 UNITS = ("u1", "u2", "u3", "u4")
@@ -190,16 +189,16 @@ def test_the_services_of_the_compose_file_dispatch_under_the_acl(deploy, broker,
         return Process([sys.executable, "-c", script, verb, geheyan_path], environ(name))
 
     def view():
-        try:
-            with urllib.request.urlopen(f"{daemon.url}/state.json") as answer:
-                return json.load(answer)["view"] or {}
-        except OSError:
-            return {}
+        status, text = http_get(f"{daemon.url}/state.json")
+        return (status == 200 and json.loads(text)["view"]) or {}
+
+    requests_mw = set()
 
     def following():
         now = view()
         moving = [unit for unit in now.get("units", []) if unit["command_mw"] is not None]
-        return any(unit["measured_mw"] > 15 for unit in moving) and now["requested_mw"] == 600
+        requests_mw.add(now.get("requested_mw"))  # the load may move on before a unit has started
+        return any((unit["measured_mw"] or 0) > 15 for unit in moving) and 600 in requests_mw
 
     with (
         DaemonProcess(geheyan_path, broker, env=environ("dispatcher")) as daemon,

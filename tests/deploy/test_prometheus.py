@@ -72,28 +72,31 @@ def test_every_query_parses_and_refers_to_series_that_exist(cli, tmp_path):
             expressions = [*queries.values(), *(rule["expr"] for rule in RULES)]
             for expression in expressions:
                 prometheus.values(expression)
-            unmatched = {
-                selector
-                for expression in expressions
-                for selector in selectors(expression)
-                if not prometheus.values(f"last_over_time({selector}[5m])")
-            }
             # The demo is no replay, and lacks what a plant need not have.
-            assert {
-                re.sub(r'plant="geheyan",?|unit=~"u1"', "", s).removesuffix("{}") for s in unmatched
-            } == {
-                'dispatcher_mode{mode="replay"}',
-                *(metric.series for metric in NOT_IN_THE_DEMO),
-            }
+            absent = {'dispatcher_mode{mode="replay"}', *(one.series for one in NOT_IN_THE_DEMO)}
+            wait_for_value(lambda: unmatched(prometheus, expressions), absent)
             for selector in ('dispatcher_mode{mode="replay"}', "dispatcher_head_meters"):
                 assert prometheus.values(selector, time=HOURLY_START_S)
 
             for panel in DASHBOARD["panels"][:4]:
                 prometheus.wait_for(queries[panel["title"], panel["title"]])
-            assert variable_values(prometheus, "plant") == ["geheyan"]
-            assert variable_values(prometheus, "unit") == ["u1", "u2", "u3", "u4"]
-            wait_until(lambda: rule_health(prometheus) == ["ok"] * len(RULES), "the rules")
+            wait_for_value(lambda: variable_values(prometheus, "plant"), ["geheyan"])
+            wait_for_value(lambda: variable_values(prometheus, "unit"), ["u1", "u2", "u3", "u4"])
+            wait_for_value(lambda: rule_health(prometheus), ["ok"] * len(RULES))
         demo.stop()
+
+
+def wait_for_value(read, wanted):
+    """Some series begin later than others, and one slow scrape hides them all for a moment."""
+    wait_until(lambda: read() == wanted, lambda: f"{wanted}, not {read()}")
+
+
+def unmatched(prometheus, expressions):
+    return {
+        re.sub(r'plant="geheyan",?|unit=~"u1"', "", selector).removesuffix("{}")
+        for selector in set().union(*map(selectors, expressions))
+        if not prometheus.values(f"last_over_time({selector}[5m])")
+    }
 
 
 def variable_values(prometheus, name):

@@ -15,6 +15,7 @@ from dispatcher.control.outputs import Alarm, AlarmKind, Role
 from dispatcher.monitor.http import serve
 from dispatcher.monitor.state import Monitor
 from tests.support.commands import require_tool
+from tests.support.ports import free_port
 from tests.support.views import (
     Clock,
     decision,
@@ -208,7 +209,7 @@ async def test_a_lost_daemon_is_said_plainly_and_its_successor_is_picked_up(page
     monitor, clock = running_monitor()
     clock.now_s += 500
     monitor.observe(view())
-    async with serve(monitor, "127.0.0.1", 0) as port:
+    async with serve(monitor, "127.0.0.1", free_port()) as port:
         await page.goto(f"http://127.0.0.1:{port}/")
         await expect(page.locator("#load .answer")).to_have_text("Met")
     await expect(page.get_by_role("alert")).to_contain_text("No answer from the dispatcher")

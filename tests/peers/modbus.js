@@ -29,5 +29,8 @@ const server = new ServerTCP(tables, { host: "127.0.0.1", port: Number(process.a
 server.on("socketError", () => {});
 require("readline")
   .createInterface({ input: process.stdin })
-  .on("line", (line) => Object.assign(memory, JSON.parse(line)))
+  .on("line", (line) => {
+    Object.assign(memory, JSON.parse(line));
+    say("set");
+  })
   .on("close", () => process.exit());

@@ -77,6 +77,7 @@ async function main() {
       if (!known) add(name, entry[0]);
     }
     started ??= await server.start().then(() => true);
+    say("set");
   }
   process.exit();
 }

@@ -94,7 +94,9 @@ class Process:
         self.start()
 
     def freeze(self):
+        """Returns once it has stopped: a signal is only a request."""
         self.process.send_signal(signal.SIGSTOP)
+        os.waitpid(self.process.pid, os.WUNTRACED)
 
     def thaw(self):
         self.process.send_signal(signal.SIGCONT)

@@ -27,10 +27,14 @@ class NodePeer:
     def __enter__(self):
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         self._process = subprocess.Popen(self._args, text=True, **pipes)
+        self._taken = threading.Semaphore(0)
         threading.Thread(target=self._listen, daemon=True).start()
-        self.set(self._values)
-        wait_until(lambda: listens(self.port) or self._process.poll() is not None, "the peer", 200)
-        assert self._process.poll() is None
+        try:
+            self.set(self._values)
+            wait_until(lambda: listens(self.port), "the peer's port")
+        except BaseException:
+            self.__exit__()
+            raise
         return self
 
     def __exit__(self, *_):
@@ -38,12 +42,19 @@ class NodePeer:
         self._process.wait()
 
     def set(self, values):
+        """Returns once the peer serves these values, and its earlier writes have been heard."""
         print(json.dumps(values), file=self._process.stdin, flush=True)
+        assert self._taken.acquire(timeout=200)
+        assert self._process.poll() is None
 
     def _listen(self):
         for line in self._process.stdout:
             if line.startswith('{"'):
                 self.writes += json.loads(line).items()
+            elif line == '"set"\n':
+                self._taken.release()
+        self._process.wait()
+        self._taken.release()
 
 
 def make_certificate(folder, name):

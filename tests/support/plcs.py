@@ -15,7 +15,7 @@ from dispatcher.links.stamps import format_stamp
 from dispatcher.plant.file import parse_plant
 from simulators.plant import SimulatedPlant, run_plant
 from simulators.unit import Dynamics
-from tests.support.brokers import Embedded, Mosquitto, wait_until
+from tests.support.brokers import DEADLINE_S, Embedded, Mosquitto, wait_until
 from tests.support.dialects import in_background
 from tests.support.ports import free_port
 from tests.support.wire import Wire, http_get
@@ -187,20 +187,27 @@ class Stall(socketserver.ThreadingTCPServer):
         self._resumed.set()
 
     def finish_request(self, client, _address):
+        answered = threading.Event()
         with suppress(OSError), socket.create_connection(self._upstream) as server:
-            threading.Thread(target=self._pump, args=(server, client, False), daemon=True).start()
-            self._pump(client, server, True)
+            back = server, client, False, answered
+            threading.Thread(target=self._pump, args=back, daemon=True).start()
+            self._pump(client, server, True, answered)
 
-    def _pump(self, source, sink, requests):
+    def _pump(self, source, sink, requests, answered):
         with suppress(OSError):
             sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while data := source.recv(65_536):
+                if not requests:
+                    answered.set()
                 if requests and self.marker and self.marker in data:
                     self.marker = None
                     self.stalled.set()
                     self._resumed.wait()
+                    answered.clear()
                     sink.sendall(data)
-                    time.sleep(1)  # so that the server acts on it before it sees the end
+                    answered.wait(
+                        DEADLINE_S
+                    )  # so that the server acts on it before it sees the end
                 else:
                     sink.sendall(data)
         with suppress(OSError):

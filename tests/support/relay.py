@@ -20,6 +20,7 @@ class Relay(socketserver.ThreadingTCPServer):
         self._upstream = server.host, server.port
         self._gates = []
         self._cut = False
+        self._admitting = threading.Lock()  # or a connection made during `cut` could stay open
         threading.Thread(target=self.serve_forever, args=[0.05]).start()
 
     def __exit__(self, *_):
@@ -32,8 +33,9 @@ class Relay(socketserver.ThreadingTCPServer):
             gate.clear()
 
     def cut(self):
-        self._cut = True
-        self.hold()
+        with self._admitting:
+            self._cut = True
+            self.hold()
 
     def release(self):
         self._cut = False
@@ -42,9 +44,10 @@ class Relay(socketserver.ThreadingTCPServer):
 
     def finish_request(self, client, _address):
         gate = threading.Event()
-        self._gates.append(gate)
-        if not self._cut:
-            gate.set()
+        with self._admitting:
+            self._gates.append(gate)
+            if not self._cut:
+                gate.set()
         with suppress(OSError), socket.create_connection(self._upstream) as broker:
             threading.Thread(target=_pump, args=(broker, client, gate), daemon=True).start()
             _pump(client, broker, gate)
