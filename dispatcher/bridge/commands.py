@@ -73,7 +73,7 @@ class Commands:
     def __init__(
         self, station: Station, plcs: Plcs, bus: Bus, metrics: Metrics, life_s: float
     ) -> None:
-        self.failing = False  # the PLC refused the last one
+        self.refusal: str | None = None  # why the PLC did not take the last one
         self._station, self._plcs, self._bus, self._metrics = station, plcs, bus, metrics
         self._life_s = life_s
         self._heard, self._in_plc = LastSeq(), LastSeq()
@@ -102,10 +102,10 @@ class Commands:
             except Unreachable as error:
                 self._count("unreachable", str(error))
             except Exception as error:  # what one PLC sends must not stop the others
-                self.failing = True
-                self._count("failed", str(error) if isinstance(error, PlcError) else repr(error))
+                self.refusal = str(error) if isinstance(error, PlcError) else repr(error)
+                self._count("failed", self.refusal)
             else:
-                self.failing = False
+                self.refusal = None
                 self._metrics.command_seconds.observe(time.monotonic() - job.arrived_s)
                 self._count("written")
 

@@ -11,6 +11,7 @@ from dispatcher.links.tags.values import convert
 _SIZES = {"MW": (1e-3, 1.5), "MW/s": (1e-3, 1e4), "Hz": (10, 70), "m": (0.1, 6000)}
 _ANY_SIZE = (0.01, 1e6)
 _LEAST_NOISE = 1e-4  # of the least size: what a stopped unit may read
+TINY = 1e-6  # a float in the wrong word order is often smaller, and would pass for zero
 
 
 def is_plausible(point: Point, value: Any, *, telling: bool = False) -> bool:
@@ -25,7 +26,7 @@ def is_plausible(point: Point, value: Any, *, telling: bool = False) -> bool:
     size = abs(float(ours)) / (point.full_mw if point.signal.unit == "MW" else 1)
     if telling:
         return least <= size <= most
-    exactly_zero = size == 0 and not 0 < abs(float(value)) < 1e-6  # `convert` rounds
+    exactly_zero = size == 0 and not 0 < abs(float(value)) < TINY  # `convert` rounds
     return exactly_zero or least * _LEAST_NOISE <= size <= most
 
 

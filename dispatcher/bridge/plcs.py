@@ -6,16 +6,13 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from dispatcher.bridge.connection import Connection, PlcError, Raw
-from dispatcher.bridge.doubts import wrong_order
+from dispatcher.bridge.doubts import TINY, wrong_order
 from dispatcher.bridge.points import Device, Point, Station
 from dispatcher.errors import InputError
 from dispatcher.links.payloads import BadPayload
 from dispatcher.links.signals import SEQ
 from dispatcher.links.tags.values import convert
 from dispatcher.plant.sections.document import Settings
-
-# Swapped, a round float32 such as 250 is this small, and would pass for zero.
-_SUBNORMAL = 1.2e-38
 
 
 class Plcs:
@@ -66,7 +63,7 @@ def decode(point: Point, raw: Raw | PlcError) -> Any:
     """An input in our terms. Raises PlcError."""
     if isinstance(raw, PlcError):
         raise raw.with_traceback(None)
-    tiny = isinstance(raw.value, float) and 0 < abs(raw.value) < _SUBNORMAL
+    tiny = isinstance(raw.value, float) and 0 < abs(raw.value) < TINY
     if tiny and (doubt := wrong_order(point, raw)):
         raise PlcError(doubt)
     try:

@@ -55,6 +55,10 @@ class Poller:
             self._feedback = FeedbackWriter(station, plcs, bus)
         metrics.expect_reads(name, lambda: self.problem is None, lambda: bus.serves(name))
 
+    @property
+    def refusal(self) -> str | None:
+        return self._commands.refusal if self._commands else None
+
     async def run(self, phase: float) -> None:
         """Polls at once, and then at this share of each period."""
         poll_s = self._plcs.poll_s
@@ -83,8 +87,7 @@ class Poller:
             except PlcError as error:
                 problems.append(str(error))
         # A bridge that reads well but cannot write gives way to one that may.
-        failing = self._commands is not None and self._commands.failing
-        self._bus.reach(self.name, not problems and not failing)
+        self._bus.reach(self.name, not problems and not self.refusal)
         for report, values in good:
             report(values, began_s, ts)
         if self._feedback and not problems:

@@ -45,7 +45,12 @@ class Bridge:
 
     def unready(self) -> list[str]:
         unread = [f"{one.name}: {one.problem}" for one in self._pollers if one.problem]
-        return [f"broker: {problem}" for problem in self._bus.problems()] + unread
+        unwritten = [
+            f"{one.name}: its last command was not written: {one.refusal}"
+            for one in self._pollers
+            if one.refusal and self._bus.serves(one.name)
+        ]
+        return [f"broker: {problem}" for problem in self._bus.problems()] + unread + unwritten
 
     async def run(self, stop: asyncio.Event) -> None:
         notifier = Notifier()

@@ -79,6 +79,7 @@ def test_a_command_reaches_its_registers_with_seq_last(site):
         ({"input/1/100": 0x7FC0}, "nan is not a finite number"),
         ({"input/1/103": 0b11_0000}, "unknown code 3"),
         (registers("input", 1, 100, 0x0000, 0x437A), 'word_order = "low_first" would give 250 MW'),
+        (registers("input", 1, 100, 0x199A, 0x437A), '"low_first" would give 250.1 MW'),
     ],
 )
 def test_a_bad_value_publishes_nothing(site, fault, problem):
@@ -102,3 +103,9 @@ def test_after_a_refused_write_seq_is_not_written():
         site.wait_polls()
         assert "holding/1/200" in dict(peer.writes)
         assert "holding/1/202" not in dict(peer.writes)
+        status, text = running.get("/readyz")
+        assert (status, "a: its last command was not written" in text) == (503, True)
+        peer.set(MEMORY)
+        site.command("a", 197.5)
+        running.wait_commands("written")
+        running.wait_ready()
