@@ -16,19 +16,19 @@ LENGTH_UNITS = {"m": 1.0, "ft": 0.3048}
 
 _SPELLINGS = {
     "W": "w watt watts вт",
-    "kW": "kw kwe kwel kilowatt kilowatts 千瓦 квт",
+    "kW": "kw kwe kwel 千瓦 квт",
     "万kW": "万kw 万千瓦",
-    "MW": "mw mwe mwmed megawatt megawatts 兆瓦 мвт",
-    "GW": "gw gigawatt gigawatts",
+    "MW": "mw mwe mwmed 兆瓦 мвт",
+    "GW": "gw",
     "Wh": "wh",
     "kWh": "kwh 千瓦时 квт·ч квтч",
     "万kWh": "万kwh 万千瓦时 万度",
     "MWh": "mwh 兆瓦时 мвт·ч мвтч",
-    "GWh": "gwh",
-    "m³/s": "m3/s m3s m^3/s m3/sec m3/seg m3/sn m3s-1 m?/s cms cumec cumecs 立方米/秒 м3/с",
-    "m³/h": "m3/h m3h m^3/h",
-    "l/s": "l/s",
-    "cfs": "cfs ft3/s cusec cusecs",
+    "GWh": "gwh mu",  # India's "million units"
+    "m³/s": "m3/s m3s m^3/s m3/sec m3/seg m3/sn m3/sek m3s-1 m?/s cms cumec cumecs 立方米/秒 м3/с",
+    "m³/h": "m3/h m3h m^3/h m3/hr м3/ч",
+    "l/s": "l/s l/sec lps л/с",
+    "cfs": "cfs c.f.s. ft3/s ft3s ft^3/s ft3/sec cuft/s cuft/sec cusec cusecs",
     "kcfs": "kcfs",
     "m": "m metre metres meter meters masl 米 м",
     "ft": "ft feet",
@@ -40,15 +40,24 @@ _SPELLINGS = {
     "h": "h hr hour hours",
     **{unit: unit.lower() for unit in ("Mvar", "kvar", "MVA", "kVA", "kV")},
     **{unit: unit.lower() for unit in ("Hz", "rpm", "°C", "bar", "kPa", "mm", "m3", "hm3", "hp")},
+    "TWh": "twh",
 }
 _UNITS = {text: unit for unit, texts in _SPELLINGS.items() for text in texts.split()}
 # Outside brackets these are more likely a part of the name, as in "Unit W" or "P min".
-_WORDS_TOO = {"w", "wh", "h", "min", "hour", "minute", "second", "bar", "m3", "meter", "hp"}
+_WORDS_TOO = {"w", "wh", "h", "min", "hour", "minute", "second", "bar", "m3", "meter", "hp", "mu"}
 # Where a unit begins or ends within a word, as in "GenMWh", "LOADKW", "出力kW" and "kWhNet".
 _JOINED_UNIT = re.compile(
     r"(?<![万/])(?i:(?=[kmg]wh?$))"
-    r"|(?<![万/])(?=[kMG]Wh)|(?<=Wh)(?=[A-Z])"
+    r"|(?<![万/])(?=[kMG]Wh)|(?<=Wh)(?=[A-Z])|(?i:(?<=^[kmg]wh)|(?<!k)(?=k?cfs$))"
+    r"|(?<=[a-z])(?=F(?:ee)?t$)"
 )
+_SPELT_OUT = re.compile(
+    r"(?i)(?<![a-z])(kilo|mega|giga|[kmg])w(?:atts?)?([ _·*.-]?h(?:rs?|ours?)?)?(?![a-z\d])"
+)
+_THOUSAND = (
+    r"(?:thousands?(?: of)?|тыс\.?|千|(?<!\d)(?:['’]000s?|(?<![,.'’])(?<!\d )000s?|[x×*] ?1,?000))"
+)
+_THOUSANDS = re.compile(rf"(?i){_THOUSAND} ?kW(h?)|kW(h?)[ (]*{_THOUSAND}\)?")
 _STROKED = str.maketrans("łıøđ", "liod")  # Unicode does not take these apart
 
 
@@ -67,18 +76,28 @@ def words_of(text: str) -> tuple[str, ...]:
 
 def known_unit(text: str) -> str:
     """The usual spelling of a unit of measure, or "" if it is not one."""
-    return _UNITS.get(fold(text).replace(" ", "").strip("()[]"), "")
+    return _UNITS.get(fold(respell(text)).replace(" ", "").strip("()[]"), "")
+
+
+def respell(text: str) -> str:
+    """With "megawatt hours", "MW_HRS", "thousand kWh" and the like written as MWh."""
+    text = text.replace("кВт", "kW").replace("МВт", "MW")
+    text = re.sub(r"(?<=W)[ ·*.]?ч\b", "h", text)
+    text = _SPELT_OUT.sub(
+        lambda unit: f"{unit[1][0].upper().replace('K', 'k')}W{'h' * bool(unit[2])}", text
+    )
+    return _THOUSANDS.sub(lambda unit: f" MW{unit[1] or unit[2] or ''}", text)
 
 
 def split_header(header: str) -> tuple[str, str]:
     """The name and the unit in "Load (kW)", "load_kw", "P/kW", "kW load" and the like."""
-    header = re.sub(r"(?<=[kMG]W)[ ·.-]?h(?:rs?|ours?)?\b(?:/\d+ ?min)?", "h", header)
+    header = re.sub(r"(?<=[kMG]Wh)/\d+ ?min", "", respell(header))
     header = re.sub(r"(?<=[kMG]W)h/h\b", "", header)
     for match in re.finditer(r"[(\[]([^)\]]*)[)\]]", header):
         for part in (match[1], *re.split(r"[;, ]", match[1])):
             if unit := known_unit(part):
                 rest = match[1].replace(part, "", 1)
-                if re.fullmatch(r"[x×*]? ?10[\d^ ]*", rest.strip()):
+                if re.fullmatch(r"[x×*]? ?(10[\d^ ]*|0[.,]0*1)", rest.strip()):
                     return header[: match.start()], match[1]  # a multiple, which nothing accepts
                 return f"{header[: match.start()]} {rest} {header[match.end() :]}".strip(), unit
     spaced = _JOINED_UNIT.sub(" ", header)

@@ -22,7 +22,7 @@ from dispatcher.tabular.cells import (
     split_unit,
 )
 from dispatcher.tabular.header import find_header
-from dispatcher.tabular.labels import POWER_UNITS, Column, known_unit
+from dispatcher.tabular.labels import POWER_UNITS, Column, known_unit, respell
 from dispatcher.tabular.sheet import Progress, Sheet
 
 SAMPLE_ROWS = 400
@@ -31,6 +31,8 @@ MAX_COLUMNS = 2000
 _BLOCK_CELLS = 50_000
 _TITLE_UNIT = re.compile(
     r"(?<![\d.] )(?<![\d万])(?:(?:万kW|万?千瓦|\b[kMG]W\b)(?![/h时])"
+    r"|\b(?i:k?cfs|l/s|m3/[sh]|feet|met(?:re|er)s|(?:(?<=in )|(?<=[(\[]))(?:ft|m))\b"
+    r"(?![/^)\]:= ]*\d)"
     r"|(?<!/)(?:万kWh|万?千瓦时|\b[kMG]Wh\b)(?![)\]:= ]*\d[\d.,]*(?: |$)))"  # and no sum after it
 )
 _RATING = re.compile(r"(?i)capacity|\brat(ed|ing)|installed|nameplate|容量")
@@ -62,9 +64,10 @@ class Table:
     def stated_unit(self, among: Collection[str]) -> str:
         """The unit given for all values, by a title ("Values in kW") or a column of its own."""
         titles = " ".join(title for title in self._header.titles if not _RATING.search(title))
-        found = set(map(known_unit, _TITLE_UNIT.findall(titles)))
+        found = set(map(known_unit, _TITLE_UNIT.findall(respell(titles))))
         for cells in self.sample.cells:
-            found |= {clean(cell) for cell in set(cells)} - {"W"}
+            texts = {text for text in map(clean, set(cells)) if len(text) > 1 and text[0].isalpha()}
+            found |= set(map(known_unit, texts))
         found &= set(among)
         return found.pop() if len(found) == 1 else ""
 

@@ -205,3 +205,45 @@ def test_a_file_listed_under_a_head_must_have_that_head(tmp_path):
     assert file.plant().discharge_m3s([41]) == 66
     with pytest.raises(InputError, match=r"heads\[0\].file: it has no curve at 65 m"):
         plant_file(tmp_path, content, 'heads = [{ head_m = 65, file = "curve.csv" }]')
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "HeadFt,PowerMW,FlowCFS",
+        "Heads in feet; flows in cfs\nHead,Power,Flow",
+        "Head (ft),Output (megawatts),Flow (c.f.s.)",
+        "Head (ft),Power,Flow (ft³/sec)",
+    ],
+)
+def test_feet_are_seen_wherever_they_are_written(tmp_path, header):
+    curves = read_curves(write(tmp_path, f"{header}\n300,20,1000\n300,45,2000\n")).curves
+    assert curves == {91.44: ((20, 28.316846592), (45, 56.633693184))}
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("Power (CV),Flow\n20000,20\n40000,38\n", "is in CV"),
+        ("Efficiency\n% load,90,100\n50,85,86\n100,92,93\n", "the power down is in %"),
+        ("Altura,Q,Eta\n90,25,80\n90,50,92\n110,21,81\n110,42,93\n", '"Altura" may be the head'),
+    ],
+)
+def test_what_would_be_taken_for_mw_or_the_nominal_head_is_refused(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        read_curves(write(tmp_path, content), head_m=100)
+
+
+def test_rows_with_a_head_on_only_the_first_of_each_curve_are_no_matrix(tmp_path):
+    rows = [[h if mw == 20 else "", mw, mw + 120 - h] for h in (90, 100) for mw in (20, 30, 40, 50)]
+    curves = read_curves(write(tmp_path, [["Head", "MW", "Flow"], *rows])).curves
+    assert {head_m: points[-1] for head_m, points in curves.items()} == {
+        90: (50, 80),
+        100: (50, 70),
+    }
+
+
+@pytest.mark.parametrize("title", ["Ft. Peck", "From cfs to m3/s", "Runner of 12 feet"])
+def test_a_title_that_only_mentions_feet_changes_no_unit(tmp_path, title):
+    path = write(tmp_path, f"{title}\nHead,Power,Flow\n90,20,28\n90,45,56\n")
+    assert read_curves(path).curves == {90: ((20, 28), (45, 56))}

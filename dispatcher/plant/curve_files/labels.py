@@ -4,25 +4,34 @@ import re
 from enum import StrEnum
 
 from dispatcher.errors import InputError
-from dispatcher.tabular.labels import FLOW_UNITS, LENGTH_UNITS, POWER_UNITS, Column, known_unit
+from dispatcher.tabular.labels import (
+    FLOW_UNITS,
+    LENGTH_UNITS,
+    POWER_UNITS,
+    Column,
+    known_unit,
+    respell,
+)
 
 POWER_WORDS = (
-    "p power output load generation puissance leistung wirkleistung pot potencia potenza effekt "
-    "production produktion producción produção generación geração erzeugung "
+    "p pel power output load generation puissance leistung wirkleistung pot potencia potenza "
+    "effekt production produktion producción produção generación geração erzeugung "
     "vermogen teho moc výkon güç teljesítmény putere snaga "
     "出力 功率 有功 负荷 負荷 負載 发电 發電 출력 부하 мощность"
 )
 FLOW_WORDS = (
     "q discharge flow flowrate release debit durchfluss abfluss caudal vaz vazao portata "
-    "wassermenge vannføring przepływ průtok debi vízhozam protok 流量 水量 유량 расход"
+    "gasto qturb wassermenge vattenföring virtaama vannføring przepływ průtok debi vízhozam "
+    "protok 流量 水量 유량 расход"
 )
 HEAD_WORDS = (
-    "h hn head heads chute fallhohe nettofallhohe fallhøyde salto caida queda spad düşü "
-    "水头 水頭 落差 낙차 напор"
+    "h hn hnet head heads chute fallhohe nettofallhohe fallhøyde fallhöjd salto caida queda "
+    "spad düşü 水头 水頭 落差 낙차 напор"
 )
 EFFICIENCY_WORDS = (
     "efficiency efficiencies eff eta η rend rendement rendimento rendimiento eficiencia "
-    "wirkungsgrad virkningsgrad verkningsgrad sprawność účinnost verim 效率 効率 효율 кпд"
+    "efficienza wirkungsgrad virkningsgrad verkningsgrad sprawność účinnost verim "
+    "效率 効率 효율 кпд"
 )
 # They stand beside curves, and are easily taken for one of the four above.
 OTHER_WORDS = (
@@ -55,9 +64,10 @@ _WORDS = {
     Quantity.HEAD: HEAD_WORDS,
 }
 _FOREIGN_UNIT = re.compile(
-    r"(?i)[\w³]+/(?:min|d|day|[km]wh)\b|\b(?:hp|gpm|mgd)\b"
+    r"(?i)[\w³]+/(?:min|d|day|[km]wh)\b|\b(?:hp|gpm|mgd)\b|(?<=\()(?:cv|ps)(?=\))"
     r"|[km]w(?: per |/)\(?(?:m[3³]|cumec|k?cfs)|(?:m[3³]/s|cumecs?|cfs)\)?(?: per |/)[km]w"
 )
+_SHARE_OF = re.compile(r"(?i)^\s*(?:%|per ?cent) ?(?:of )?(?:rated |full |max\w* )?([^\W\d]+)")
 
 
 def quantity_of(column: Column) -> Quantity | None:
@@ -74,6 +84,7 @@ def quantity_of(column: Column) -> Quantity | None:
 def mentioned(text: str) -> dict[Quantity, str]:
     """The quantities that a title or an axis label names, in its order, each with its unit."""
     found: dict[Quantity, str] = {}
+    text = _SHARE_OF.sub(r"\1 %", respell(text))
     for token in re.findall(r"%|[^\s()\[\],;:=\\|_%]+", text):
         foreign = bool(_FOREIGN_UNIT.fullmatch(token))
         for part in [token] if known_unit(token) or foreign else token.split("/"):

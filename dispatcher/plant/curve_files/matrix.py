@@ -95,8 +95,8 @@ def _is_data(corner: Cell, above: Sequence[Cell], labels: int, is_chart: bool) -
     if kind_of(corner) is Kind.NUMBER and (clean(corner).strip("0.,") or not is_chart):
         return True  # a chart's corner may hold a 0
     texts = [clean(cell) for cell in above[: labels + 1]]
-    if len(texts) <= labels or not all(texts):
-        return False
+    if len(texts) <= labels or not all(texts):  # a head may be given only on its first row
+        return len(texts) > labels > 1 and set(map(kind_of, texts[1:])) == {Kind.NUMBER}
     named = {quantity for text in texts[1:] for quantity in [*mentioned(text)][:1]}
     return len(named) > 1 or Kind.TEXT not in map(kind_of, texts)
 

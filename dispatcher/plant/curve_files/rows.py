@@ -20,7 +20,7 @@ from dispatcher.plant.curve_files.labels import (
 from dispatcher.plant.curve_files.points import Readings, Rows
 from dispatcher.plant.curves import MW_PER_M_M3S, Floats
 from dispatcher.tabular.cells import Kind, clean, kind_of
-from dispatcher.tabular.labels import LENGTH_UNITS, POWER_UNITS, Column, listed, quoted
+from dispatcher.tabular.labels import LENGTH_UNITS, Column, listed, quoted
 from dispatcher.tabular.sheet import Sheet
 from dispatcher.tabular.table import SAMPLE_ROWS, Table
 
@@ -43,9 +43,10 @@ def read_rows(sheet: Sheet, may_guess: bool) -> Readings:
     if len(columns.keys() - {Quantity.HEAD}) < 2:
         raise InputError(f"cannot tell power and discharge among {listed(numeric)}; {_HEADERS}")
 
-    units = {quantity: unit_of(column) for quantity, column in columns.items()}
-    if Quantity.POWER in units:
-        units[Quantity.POWER] = units[Quantity.POWER] or table.stated_unit(POWER_UNITS)
+    if Quantity.EFFICIENCY in columns and Quantity.HEAD not in columns:
+        _check_no_head(table, unknown)
+
+    units = {q: unit_of(column) or table.stated_unit(UNITS[q]) for q, column in columns.items()}
     values, lines = _values(table, columns)
     for quantity, column in columns.items():
         values[quantity] *= size_of(units[quantity], quantity, column)
@@ -108,6 +109,14 @@ def _values(table: Table, columns: dict[Quantity, Column]) -> tuple[dict[Quantit
     if not points:
         raise InputError(f"no row has a number in each of {listed(list(columns.values()))}")
     return dict(zip(columns, np.array(points).T, strict=True)), np.array(lines)
+
+
+def _check_no_head(table: Table, unknown: list[Column]) -> None:
+    """The nominal head must not stand in for heads that are there under another name."""
+    for column in unknown:
+        numbers = table.numbers(table.sample, column)
+        if 2 < np.nanmax(numbers) < 2 * np.nanmin(numbers):
+            raise InputError(f"{column} may be the head; if so, head it head_m, and else remove it")
 
 
 def _is_head(column: Column, values: dict[Quantity, Floats]) -> bool:
