@@ -41,7 +41,10 @@ class Layout:
     heads: Columns = ()  # the head, or the upper and the lower level
     discharges: Columns = ()  # in the order of `units`
     load_guessed: bool = False
-    power_unit: str = ""  # what the titles give, for headers that give none
+    # What the titles give, for headers that give none.
+    power_unit: str = ""
+    head_unit: str = ""
+    flow_unit: str = ""
 
     @property
     def columns(self) -> list[Column]:
@@ -65,7 +68,8 @@ def find_layout(columns: Columns, request: Request, notes: Notes) -> Layout:
     if not options.unit_columns:
         units, doubt = find_units(powers, request.unit_ids)
     if not options.load_column and not (request.discharge and units):
-        load = find_load([c for c in powers if c not in units], free, bool(units or doubt))
+        rest = [column for column in powers if column not in units]
+        load = find_load(rest, free, bool(units or doubt), request.plant_name)
     if not load and not units:
         raise InputError(doubt + _NAME_THEM if doubt else _no_power(columns))
     if doubt and not request.discharge:

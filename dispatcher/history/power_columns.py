@@ -1,5 +1,6 @@
 """Finds the columns that hold the units' power and the plant's load."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -8,7 +9,6 @@ from dispatcher.history import vocabulary
 from dispatcher.history.notes import counted
 from dispatcher.history.stamps import parse_stamps
 from dispatcher.history.vocabulary import Quantity, is_only, quantity_of
-from dispatcher.plant.curve_files.labels import EFFICIENCY_WORDS
 from dispatcher.tabular.cells import Kind, kind_of
 from dispatcher.tabular.labels import Column, contains, listed, words_of
 from dispatcher.tabular.table import Table
@@ -16,6 +16,12 @@ from dispatcher.tabular.table import Table
 Columns = Sequence[Column]
 
 _HOURS_IN_A_SHORT_DAY = 23
+_HOURS = re.compile(r"(?i)\d[\d:.h –-]*(?:[ap]m)?")  # such as "00-01" or "1 AM"
+_LOAD = "demand setpoint carga obciążenie yük нагрузка"
+_QUALIFIERS = (
+    "gen net gross actual active avg average mean agc sp set point target request requested "
+    "dispatch plan planned schedule scheduled fahrplan soll sollwert consigne"
+)
 _BOOKKEEPING = f"{vocabulary.QUALITY} index row id no unnamed 序号"
 
 
@@ -118,7 +124,7 @@ def _in_plant_order(
     return columns, ""
 
 
-def find_load(powers: Columns, others: Columns, have_units: bool) -> list[Column]:
+def find_load(powers: Columns, others: Columns, have_units: bool, plant: str) -> list[Column]:
     """Among `powers`, if a label says so. `others` are all the columns, those included."""
     powers = [c for c in powers if not c.mentions(vocabulary.OTHER) or c.mentions("hydro")]
     if have_units or any(column.numeric for column in powers):
@@ -127,10 +133,13 @@ def find_load(powers: Columns, others: Columns, have_units: bool) -> list[Column
     totals = [column for column in powers if column.mentions(vocabulary.TOTAL)]
     if have_units:  # "Unit 1 load" is not the plant's
         totals = [c for c in totals if not numbers_in(c)]
-    elif len([c for c in others if c.numeric and not c.mentions(_BOOKKEEPING)]) > 1:
-        totals = [c for c in totals if c in stated or not is_only(c, "plant station")]  # a code
-    elif not stated:  # a log of one series is about that series, whatever its name
-        stated = [c for c in powers if not c.mentions(f"{vocabulary.PERIOD} {EFFICIENCY_WORDS}")]
+    else:  # no sum will bear it out, so "Total volume" or a station's code must not pass
+        plain = f"{vocabulary.TOTAL} {vocabulary.VALUE} {_QUALIFIERS} {' '.join(words_of(plant))}"
+        bare = [c for c in powers if is_only(c, plain) or c.mentions(_LOAD) or not c.header]
+        codes = [c for c in bare if is_only(c, "plant station") and c not in stated]
+        totals = [c for c in totals if c in stated + bare and c not in codes]
+        if len([c for c in others if c.numeric and not c.mentions(_BOOKKEEPING)]) <= 1:
+            stated = stated or bare  # the only series, and nothing in its name speaks against it
     if len(totals) > 1:
         hint = ", or --load-column none to add up the units" * have_units
         raise InputError(
@@ -146,7 +155,7 @@ def check_not_periods(table: Table, times: Columns, unit_ids: Sequence[str]) -> 
     if any((entry["clock_s"] > 0).any() for entry in stamps):
         return
     plain = [column for column in table.columns if not column.mentions(vocabulary.UNIT)]
-    clocks = [column for column in plain if kind_of(column.header) is Kind.TIME]
+    clocks = [c for c in plain if kind_of(c.header) is Kind.TIME or _HOURS.fullmatch(c.header)]
     sets = defaultdict(list)
     for column in plain:
         for pattern in _patterns(column):

@@ -35,7 +35,9 @@ def convert(readings: Readings, layout: Layout, options: LogOptions, notes: Note
         marker = np.isin(np.abs(values), _MARKERS)
         largest = np.nanmax(np.abs(values[~marker]), initial=0)
         values[marker & ((values < 0) | (5 * largest > 0) & (5 * largest < values))] = np.nan
-    units = {column: column.unit for column in readings.values}
+    stated = dict.fromkeys(layout.heads, layout.head_unit)
+    stated |= dict.fromkeys(layout.discharges, layout.flow_unit)
+    units = {column: column.unit or stated.get(column, "") for column in readings.values}
     powers = [column for column in dict.fromkeys([layout.load, *layout.units]) if column]
     default = options.power_unit or layout.power_unit or _implied_unit(readings, layout)
     for column in powers:

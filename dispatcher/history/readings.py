@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from dispatcher.errors import InputError
 from dispatcher.history.clock_changes import Rows, offsets_s
+from dispatcher.history.dates import DAY_S
 from dispatcher.history.model import Floats
 from dispatcher.history.notes import Notes, Places, moment
 from dispatcher.tabular.labels import Column
@@ -51,6 +52,17 @@ def oldest_first(time_s: Floats, groups: Sequence[Rows], notes: Notes) -> list[R
         if falling:
             notes.add("The rows are newest first.")
     return turned
+
+
+def end_days(readings: Readings, rows: Rows, notes: Notes) -> None:
+    """Where 00:00 is the last row of its date, and not the first, it stands for 24:00."""
+    time_s = readings.time_s[rows]
+    back_s = -np.diff(time_s)
+    late = np.flatnonzero((back_s >= 22 * 3600) & (back_s < DAY_S)) + 1
+    following_s = np.append(time_s, np.inf)[late + 1]
+    late = late[(time_s[late] % DAY_S == 0) & (following_s > time_s[late] + DAY_S)]
+    readings.time_s[rows[late]] += DAY_S
+    notes.rows("00:00 ends its day in {rows} ({where}).", readings.places[rows[late]])
 
 
 def without_slips(readings: Readings, rows: Rows, notes: Notes) -> Rows:

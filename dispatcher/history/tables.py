@@ -22,6 +22,7 @@ from dispatcher.history.readings import (
     Readings,
     apply_zone,
     check_size,
+    end_days,
     oldest_first,
     put_in_order,
     without_slips,
@@ -31,11 +32,20 @@ from dispatcher.history.tags import Tags, find_tags, merge
 from dispatcher.history.time_columns import TimeColumns, find_time_columns
 from dispatcher.tabular.cells import Kind, clean, kind_of
 from dispatcher.tabular.files import naming, open_sheets
-from dispatcher.tabular.labels import ENERGY_UNITS, POWER_UNITS, Column, listed, quoted
+from dispatcher.tabular.labels import (
+    ENERGY_UNITS,
+    FLOW_UNITS,
+    LENGTH_UNITS,
+    POWER_UNITS,
+    Column,
+    listed,
+    quoted,
+)
 from dispatcher.tabular.sheet import Sheet
 from dispatcher.tabular.table import Block, Table
 
 _OFF = frozenset(("off", "stop", "stopped", "standby", "停机", "停機", "备用"))
+_STATED = POWER_UNITS, ENERGY_UNITS, LENGTH_UNITS, FLOW_UNITS
 _SUMMARIES = ("total", "sum", "average", "mean", "max", "min", "合计", "总计", "平均")
 
 
@@ -74,6 +84,8 @@ def read_tables(
         zip(groups, oldest_first(readings.time_s, [*groups.values()], notes), strict=True)
     )
     if first.times.columns:
+        for rows in groups.values():
+            end_days(readings, rows, notes)
         groups = {key: without_slips(readings, rows, notes) for key, rows in groups.items()}
         apply_zone(readings, written_s, [*groups.values()], request.options.time_zone, notes)
     if first.layout:
@@ -87,8 +99,8 @@ def read_tables(
     others = [column for column in others if not column.mentions(vocabulary.QUALITY_ONLY)]
     if unused := [c for c in others if c not in layout.columns and (c.header or c.numeric)]:
         notes.add(f"Not used: {listed(unused)}.")
-    stated = first.table.stated_unit(POWER_UNITS) or first.table.stated_unit(ENERGY_UNITS)
-    return readings, replace(layout, power_unit=stated)
+    power, energy, head, flow = map(first.table.stated_unit, _STATED)
+    return readings, replace(layout, power_unit=power or energy, head_unit=head, flow_unit=flow)
 
 
 def _find_parts(path: Path, request: Request, notes: Notes) -> list[_Part]:

@@ -103,9 +103,10 @@ def _tag_column(
         named = plain and column.mentions(f"{vocabulary.TAG} {vocabulary.UNIT}")
         if column.unit or 2 * sum(map(bool, map(clean, tags))) <= len(tags):
             continue
-        if (column.numeric or has_load) and not named:
-            continue
         pairs = len(set(zip(stamps, tags, strict=True)))
+        repeats = pairs >= 1.5 * len(set(stamps)) and len(set(stamps)) > 1
+        if (column.numeric or (has_load and not repeats)) and not named:
+            continue
         takes_turns = (
             sum(a != b for a, b in pairwise(tags)) >= 0.8 * len(tags) >= 2 * len(set(tags))
         )

@@ -152,8 +152,12 @@ def _hours_s(values: np.ndarray, column: Column) -> np.ndarray:
         return np.asarray(values * 3600)
     if (values <= 1).all():
         return np.round(values * DAY_S)
-    if (values % 1 > 0).any() or (values % 100 >= 60).any() or (values > 2400).any():
-        raise InputError(f"{column} holds no times of day; write them as 13:05")
+    periods = values.min() == 1 and 25 < values.max() < 100
+    if periods or (values % 1 > 0).any() or (values % 100 >= 60).any() or (values > 2400).any():
+        raise InputError(
+            f"{column} holds no times of day; write them as 13:05 or, if it numbers periods, "
+            "give --time-column none and their length with --time-step"
+        )
     return np.asarray(
         values * 3600 if values.max() <= 25 else values // 100 * 3600 + values % 100 * 60
     )

@@ -31,7 +31,7 @@ MINUTE = "minute minutes min minuto 分 分钟"
 
 UNIT = (
     "unit u g gen generator machine turbine group groupe gruppe maschine unidad unidade ug "
-    "机组 機組 号机 호기 ünite агрегат"
+    "grupo gruppo aggregat 机组 機組 号机 호기 ünite агрегат"
 )
 TOTAL = (
     "load total tot sum demand setpoint plant station hydro charge last summe gesamt carga "
@@ -54,7 +54,6 @@ MEASURE = "unit units uom eu engunits einheit unite 单位 單位"
 QUALITY_ONLY = "quality qual 质量"  # a status may also be the unit's
 QUALITY = f"{QUALITY_ONLY} status"
 ENERGY = "energy energie energia energi enerji 电量 電量 電力量 발전량 전력량 энергия выработка"
-PERIOD = "period periode periodo interval tp sp 时段"
 COUNTER = "cumulative cum accumulated counter register totalizer zahlerstand 累计 表底 누적"
 # Numbers that stand beside power in logs, and must never be taken for it.
 OTHER = (
@@ -62,7 +61,8 @@ OTHER = (
     "efficiency opening gate vane pressure vibration level elevation status state quality "
     "index row id count wind solar thermal nuclear coal gas interchange forecast capacity "
     "max min limit available reserve factor spill inflow rain rainfall unnamed "
-    "stored pumping aux auxiliary losses 温度 频率 电压 电流 无功 开度 水位 状态 序号"
+    "stored pumping aux auxiliary service eigenbedarf losses "
+    "厂用 温度 频率 电压 电流 无功 开度 水位 状态 序号"
 )
 
 ALL = [*" ".join([TIME, DATE, UNIT, TOTAL, UPPER, LOWER, TAG, VALUE, ENERGY]).split(), *ALL_WORDS]

@@ -57,7 +57,7 @@ def test_units_are_found(read, header, unit_ids, units_mw):
         ("u1", "--unit-columns"),
         ("Load,Wind,Hydro", "--load-column"),
         ("alpha,beta,gamma", "--load-column"),
-        ("Load (x1000 kW)", "--load-column"),
+        ("Load (x100 kW)", "--load-column"),
         ("Temperature", "--load-column"),
         ("Wind (MW),Solar (MW)", "--load-column"),
     ],

@@ -218,7 +218,7 @@ def test_encoding(tmp_path, encoding, header):
     assert f'u1 = "{header[1]}"' in notes
 
 
-@pytest.mark.parametrize("header", [["time", "load_mw"], ["Date", "MW"], ["t", "Geheyan"], []])
+@pytest.mark.parametrize("header", [["time", "load_mw"], ["Date", "MW"], ["t", "value"], []])
 def test_totals_only(tmp_path, header):
     assert_table_3(write(tmp_path, [header, *([row[0], row[5]] for row in BODY)]), units=False)
 

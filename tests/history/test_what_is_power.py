@@ -47,7 +47,11 @@ def test_cases_that_are_refused(name, message):
 
 
 @pytest.mark.parametrize(
-    "header", ["xyz,Flow (m3/s)", "xyz,Head (m)", "Station,Flow", "Period", "rendement", "EUR/MWh"]
+    "header",
+    [
+        *("xyz,Flow (m3/s)", "xyz,Head (m)", "Station,Flow", "Period", "rendement", "EUR/MWh"),
+        *("Pegel", "Preis", "Total volume", "Plant alarms,Flow", "Power (0.1 MW)"),
+    ],
 )
 def test_the_last_column_left_is_not_the_load(tmp_path, header):
     path = write(tmp_path, timed(header, [[5] * len(header.split(","))] * 3))
@@ -61,6 +65,22 @@ def test_the_last_column_left_is_not_the_load(tmp_path, header):
         ("Alder", [5], 5),
         ("id,value,quality", [1, 5, 192], 5),
         ("Station,Gen MW", [7041, 5], 5),
+        ("Total revenue,Energy (MWh)", [900, 5], 20),
+        ("Station service (MW),Generation (MW)", [1, 5], 5),
+        ("Planned", [5], 5),
+        ("GHY.AGC.SETPOINT", [5], 5),
+        ("Load (12 000 kW)", [500], 0.5),
+        ("Load (2x1000 kW)", [500], 0.5),
+        ("GEN_MWHRS", [5], 20),
+        ("kwhgen", [5000], 20),
+        ("Net generation (megawatt hours)", [5], 20),
+        ("Generation ('000 kWh)", [5], 20),
+        ("Load (x1000 kW)", [5], 5),
+        ("Load (rated 1000 kW)", [500], 0.5),
+        ("Выработка тыс. кВт·ч", [5], 20),
+        ("発電電力量(千kWh)", [5], 20),
+        ("Generation (MU)", [0.005], 20),
+        ("Value,UOM", [5000, "KWH"], 20),
         ("Interval energy (kWh)", [5000], 20),
         ("Generation (MW-hr)", [5], 20),
         ("Generation MWh/h", [5], 5),
@@ -79,14 +99,20 @@ def test_the_last_column_left_is_not_the_load(tmp_path, header):
     ],
 )
 def test_labels_give_the_load(tmp_path, header, row, load_mw):
-    history = read_log(write(tmp_path, timed(header, [row] * 3)), ["G1", "G2"])
+    history = read_log(write(tmp_path, timed(header, [row] * 3)), ["G1", "G2"], plant_name="alder")
     assert history.load_mw.tolist() == [load_mw] * 3
     assert history.units_mw is None or history.units_mw[0].sum() == load_mw
 
 
 @pytest.mark.parametrize(
     ("title", "load_mw"),
-    [(["Generation in MWh"], 20), (["Day's energy (MWh)", 1234], 5), (["Prices in $/MWh"], 5)],
+    [
+        (["Generation in MWh"], 20),
+        (["In megawatt hours"], 20),
+        (["Unit: KWH"], 0.02),
+        (["Day's energy (MWh)", 1234], 5),
+        (["Prices in $/MWh"], 5),
+    ],
 )
 def test_a_title_may_give_energy(tmp_path, title, load_mw):
     path = write(tmp_path, [title, [], *timed("Total", [[5]] * 3)])
@@ -163,3 +189,40 @@ def test_a_log_past_a_limit_is_refused_before_it_is_read(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="over 89,000 readings"):
         read_log(path, progress=done.append)
     assert not done
+
+
+def test_titles_give_the_units_of_head_and_discharge(tmp_path):
+    rows = [["Heads in feet; flows in cfs"], *timed("G1 MW,G1 flow,Head", [[5, 1000, 100]] * 3)]
+    history = read_log(write(tmp_path, rows), discharge=True)
+    assert (history.head_m[0], history.discharge_m3s[0, 0]) == pytest.approx((30.48, 28.3168466))
+
+
+def test_units_that_share_the_load_equally_are_not_taken_for_repeated_rows(tmp_path):
+    rows = [[f"ALD{unit}", 150] for _ in range(3) for unit in "1234"]
+    minutes = [15 * (row // 4) for row in range(12)]
+    history = read_log(write(tmp_path, timed("Resource,Load (MW)", rows, minutes)), UNIT_IDS)
+    assert history.load_mw.tolist() == [600] * 3
+
+
+def test_period_numbers_are_not_minutes_and_the_advice_leads_to_the_load(tmp_path):
+    rows = [["Date", "TP", "MWh"], *(["2024-03-14", period, 300] for period in range(1, 49))]
+    path = write(tmp_path, rows)
+    with pytest.raises(InputError, match="--time-column none and their length"):
+        read_log(path, options=LogOptions(time_columns=("Date", "TP")))
+    history = read_log(path, options=LogOptions(time_columns=("none",), time_step_s=1800))
+    assert history.load_mw.tolist() == [600] * 48
+
+
+@pytest.mark.parametrize("label", ["{0:02}-{1:02}", "{2} {3}"])
+def test_a_daily_total_beside_a_column_for_each_hour_is_not_the_load(tmp_path, label):
+    hours = [label.format(h, h + 1, h % 12 + 1, "AM" if h < 12 else "PM") for h in range(24)]
+    days = ([f"2024-03-{day}", *[600] * 24, 14_400] for day in (14, 15, 16))
+    with pytest.raises(InputError, match="column for each period"):
+        read_log(write(tmp_path, [["Date", *hours, "Total"], *days]))
+
+
+@pytest.mark.parametrize(("first", "order"), [(1, 1), (0, 1), (0, -1)])
+def test_midnight_ends_its_date_only_where_it_comes_last(tmp_path, first, order):
+    rows = [[f"2024-03-{14 + n // 24}", f"{(n + first) % 24:02}:00", n] for n in range(48)]
+    history = read_log(write(tmp_path, [["Date", "Time", "MW"], *rows[::order]]))
+    assert (history.load_mw.tolist(), set(history.duration_s)) == ([*range(48)], {3600})
