@@ -17,11 +17,16 @@ MIN_TABLES = 3  # one step may need this many; evicting them would rebuild for e
 class PlannerCache:
     def __init__(self) -> None:
         self._planners: OrderedDict[Plant, Planner] = OrderedDict()
+        # Most steps ask with the very same object, and hashing a plant visits all of it.
+        self._latest: tuple[Plant, Planner] | None = None
 
     def get(self, plant: Plant) -> Planner | None:
+        if self._latest and self._latest[0] is plant:
+            return self._latest[1]
         planner = self._planners.get(plant)
         if planner is not None:
             self._planners.move_to_end(plant)
+            self._latest = plant, planner
         return planner
 
     def build(
@@ -35,7 +40,7 @@ class PlannerCache:
         return planner
 
     def keep(self, plant: Plant, planner: Planner) -> None:
-        self._planners[plant] = planner
+        self._planners[plant], self._latest = planner, None
         while len(self) > MAX_TABLES or (len(self) > MIN_TABLES and self.nbytes > MAX_BYTES):
             self._planners.popitem(last=False)
 

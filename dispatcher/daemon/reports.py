@@ -7,6 +7,8 @@ from dispatcher.control.inputs import Mode
 from dispatcher.control.outputs import Decision, Outputs, Status
 from dispatcher.links.dialect import Outgoing
 
+_ENCODER = json.JSONEncoder(allow_nan=False, check_circular=False)
+
 
 def status_json(status: Status) -> dict[str, Any]:
     return {
@@ -59,4 +61,4 @@ class Reports:
 
 
 def _encode(body: dict[str, Any]) -> bytes:
-    return json.dumps(body, allow_nan=False).encode()
+    return _ENCODER.encode(body).encode()
