@@ -16,6 +16,7 @@ from dispatcher.daemon.lines import Lines, Outage
 from dispatcher.daemon.mailbox import HandedOver, Mailbox
 from dispatcher.daemon.snapshot import pack
 from dispatcher.links.channel import Channel
+from dispatcher.links.connection import TIMEOUT_S
 from dispatcher.links.dialect import Incoming, Outgoing
 
 log = structlog.get_logger()
@@ -34,11 +35,11 @@ class Handover:
         self._unheard_since_s: float | None = None
         self._warned = False
 
-    async def connect(self) -> None:
+    async def connect(self, patience_s: float) -> None:
         self._channel = None
         self._lost.clear()
         with suppress(aiomqtt.MqttError, TimeoutError):
-            async with asyncio.timeout(self._lines.patience_s):
+            async with asyncio.timeout(patience_s):
                 self._channel = await self._lines.open(
                     "handover", lambda _: self._lost.set(), self._read, topics=[self._topic]
                 )
@@ -71,7 +72,7 @@ class Handover:
                 if self._channel:
                     await self._lost.wait()
                 await asyncio.sleep(RETRY_S)
-                await self.connect()
+                await self.connect(TIMEOUT_S)
 
     def _read(self, messages: Sequence[Incoming]) -> None:
         for message in [each for each in messages if each.topic == self._topic][-1:]:

@@ -151,6 +151,8 @@ class Session:
 
     async def _subscribe(self) -> None:
         lines = self.lines
+        # Long, unless a session has just ended: a daemon that was away needs the state it missed.
+        patience_s = lines.patience_s
         self._election.withdraw()
         self._dialect.begin(self._clock.now())
         urgent = [*self._urgent_topics, self._lease_topic, self._status.topic]
@@ -159,7 +161,7 @@ class Session:
         # While a cluster lacks a node, subscriptions at QoS 1 stall for many seconds.
         lane = BULK._replace(qos=0) if lines.clustered else BULK
         await lines.open("telemetry", self._lost, self._read_telemetry, topics=others, lane=lane)
-        await self.handover.connect()
+        await self.handover.connect(max(patience_s, lines.patience_s))
         self._election.listen(steady_s(), lines.node.address)
         self.subscribed = True
         self._mailbox.ask_for_step()

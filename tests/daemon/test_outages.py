@@ -16,13 +16,16 @@ from tests.support.wire import http_get
 def test_a_broker_restart_is_bumpless(site_on, kind, no_listening):
     site = site_on(kind())
     wire, daemon = site.dispatching()
+    # What is unacknowledged at the stop, the wire would send again afterwards, as if it were new.
+    units, wire.units = wire.units, {}
+    wire.wait_beats(2)
     wire.ask(600)
     site.broker.stop()
     assert "connection refused" in daemon.wait_reason("cannot reach")
     assert http_get(f"{daemon.url}/healthz")[0] == 200
     assert "broker: not connected" in http_get(f"{daemon.url}/readyz")[1]
 
-    wire.units |= {"u1": 200.0}  # an operator moved it meanwhile
+    wire.units = units | {"u1": 200.0}  # an operator moved it meanwhile
     since, restarted_s = wire.mark(), time.time()
     site.broker.start()
     wire.wait("status", state="auto", since=since)
@@ -78,6 +81,7 @@ def test_mode_setpoint_and_wear_survive_kill_9(site_on):
     wire.ask(700, "standing")
     last = wire.wait("units/u1/setpoint")
     state = site.folder / "state-geheyan.json"
+    wait_until(state.exists)
     wait_until(lambda: all(text in state.read_text() for text in ("standing", '"starts":1')))
     daemon.kill()
     wire.wait("status", state="offline", reason="The dispatcher lost its connection to the broker.")

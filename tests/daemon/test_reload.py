@@ -10,6 +10,7 @@ from dispatcher.daemon import tables
 from dispatcher.daemon.restart_keys import check_reloadable
 from dispatcher.daemon.schedule_file import read_schedule
 from dispatcher.links.stamps import format_stamp
+from tests.support.brokers import wait_until
 from tests.support.cores import AT_750_MW, START_S, Machine, read_with
 
 pytestmark = pytest.mark.usefixtures("no_listening")
@@ -30,6 +31,11 @@ def alarms(status):
     return {alarm["kind"]: alarm["text"] for alarm in status["alarms"]}
 
 
+def file_alarm(wire, **fields):
+    status = wire.wait("status", lambda body: "plant_file" in alarms(body), **fields)
+    return alarms(status)["plant_file"]
+
+
 def test_sighup_reloads_without_a_bump_and_a_bad_file_changes_nothing(one_site):
     path, wire, daemon = one_site.plant_path, one_site.wire(), one_site.process()
     wire.wait("status", state="auto")
@@ -38,7 +44,7 @@ def test_sighup_reloads_without_a_bump_and_a_bad_file_changes_nothing(one_site):
 
     edit(path, "max_mw = 300", "max_mv = 280")
     daemon.process.send_signal(signal.SIGHUP)
-    assert "max_mv" in alarms(wire.wait("status", alarms, state="auto"))["plant_file"]
+    assert "max_mv" in file_alarm(wire, state="auto")
 
     since = wire.mark()
     edit(path, "max_mv", "max_mw")
@@ -58,6 +64,7 @@ def test_the_tables_for_the_plant_as_it_stands_are_ready_before_the_switch(one_s
     wire, daemon = one_site.dispatching()
     wire.units["u4"] = {"power_mw": 0, "state": "unavailable"}
     wire.wait("capability", ranges_mw=[[0, 0], [10, 900]])
+    wait_until(lambda: "Provisional" not in wire.ask(500)["reason"], "the table without u4")
     since = wire.mark()
     monkeypatch.setattr(tables, "sweep", lambda *_: 1 / 0)
     edit(one_site.plant_path, "max_mw = 300", "max_mw = 280")
@@ -71,7 +78,7 @@ def test_a_reload_with_a_missing_schedule_file_is_refused(one_site):
     wire, daemon = one_site.dispatching()
     edit(one_site.plant_path, "[plant]\n", "[schedule]\nfile = 'absent.csv'\n[plant]\n")
     daemon.reload()
-    assert "absent.csv" in alarms(wire.wait("status", alarms))["plant_file"]
+    assert "absent.csv" in file_alarm(wire)
     assert wire.ask(510)["shortfall_mw"] == 0
 
 
@@ -106,7 +113,7 @@ def test_a_schedule_file_is_read_at_the_start_and_on_a_reload(one_site):
 def test_a_bad_schedule_file_is_an_alarm_at_the_start_and_an_error_in_a_simulation(one_site):
     one_site.plant_path.with_name("plan.csv").write_text("nothing of use")
     wire, _ = one_site.dispatching(schedule__file="plan.csv")
-    assert "plan.csv" in alarms(wire.wait("status", alarms))["plant_file"]
+    assert "plan.csv" in file_alarm(wire)
     with pytest.raises(InputError, match=r"schedule\.file.*plan\.csv"):
         Cosimulation(read_with(one_site.plant_path, schedule__file="plan.csv"))
 

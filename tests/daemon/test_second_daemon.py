@@ -1,13 +1,24 @@
 """Two daemons for one plant. Each gives its commands another `valid_for_s`, to tell them apart."""
 
+import asyncio
 import json
 
 from dispatcher.daemon import election, handover
+from dispatcher.links.channel import Channel
 from tests.support.brokers import Mosquitto, wait_until
 
 
 def second(site, **keys):
     return site.thread(storage__dir="second", control__valid_for_s=7, **keys)
+
+
+def hand_over(wire, leader, monkeypatch):
+    """Stop the leader, and hurry its standby. Returns a mark between the two daemons' words."""
+    leader.stop()
+    wire.wait("status", reason="The dispatcher was stopped.")
+    since = wire.mark()
+    monkeypatch.setattr(election, "TAKE_OVER_AFTER_S", 0.5)
+    return since
 
 
 def test_in_the_same_folder_the_newcomer_exits(one_site, cli, monkeypatch, no_listening):
@@ -35,7 +46,7 @@ def test_a_newcomer_stands_by_and_says_nothing(site):
     assert not list(site.folder.with_name("second").glob("journal*"))
 
 
-def test_of_daemons_that_start_together_one_leads(site, no_listening):
+def test_of_daemons_that_start_together_one_leads(site):
     wire = site.wire()
     # With the broker frozen, all of them get in at the same moment.
     site.broker.freeze()
@@ -46,9 +57,9 @@ def test_of_daemons_that_start_together_one_leads(site, no_listening):
         site.broker.thaw()
     wire.wait("status", state="auto")
     wire.ask(500)
+    wire.wait("units/u1/setpoint")
+    wait_until(lambda: sum("Standing by" in d.monitor.view.status.reason for d in daemons) == 2)
     wire.wait_beats(4)
-    reasons = [each.monitor.view.status.reason for each in daemons]
-    assert sum("Standing by" in reason for reason in reasons) == 2
     assert len(wire.commanders()) == 1
 
 
@@ -84,8 +95,7 @@ def test_a_standby_inherits_a_hold_and_a_setpoint_from_before_its_start(one_site
     wire.wait("lease", mode="hold")
     standby = second(one_site)
     standby.wait_reason("Standing by")
-    leader.stop()
-    monkeypatch.setattr(election, "TAKE_OVER_AFTER_S", 0.5)
+    hand_over(wire, leader, monkeypatch)
     standby.wait_reason("On hold")
     assert wire.commanders() == [5]
     since = wire.mark()
@@ -98,12 +108,13 @@ def test_a_standby_inherits_a_hold_and_a_setpoint_from_before_its_start(one_site
 
 def test_a_frozen_leader_is_replaced_and_stands_by_when_it_resumes(site):
     wire, first = site.wire(), site.process()
-    wire.wait("status", state="auto")
+    predecessor = wire.wait("status", state="auto")["instance"]
     wire.ask(500)
+    wire.wait("units/u1/setpoint")
     second(site).wait_reason("Standing by")
     first.freeze()
     wire.wait("units/u1/setpoint", valid_for_s=7)
-    successor = wire.bodies("status")[-1]["instance"]
+    successor = wire.wait("status", lambda body: body["instance"] != predecessor)["instance"]
     first.thaw()
     first.wait_for_log("Standing by")
     first.kill()
@@ -145,11 +156,14 @@ def test_a_hold_survives_both_daemons_and_the_broker_if_the_standby_starts_first
 
 
 def test_a_former_leader_that_restarts_alone_takes_up_its_successors_state(site, monkeypatch):
+    async def open_slowly(channel, topics=(), open_=Channel.open):
+        await asyncio.sleep(1.5 * (f"{site.prefix}/handover" in topics))
+        await open_(channel, topics)
+
     wire, leader = site.dispatching()
     successor = second(site)
     successor.wait_reason("Standing by")
-    leader.stop()
-    monkeypatch.setattr(election, "TAKE_OVER_AFTER_S", 0.5)
+    hand_over(wire, leader, monkeypatch)
     wire.wait("units/u1/setpoint", valid_for_s=7)
     wire.ask(520)
     wire.send("mode/set", "hold")
@@ -157,6 +171,7 @@ def test_a_former_leader_that_restarts_alone_takes_up_its_successors_state(site,
     successor.stop()
     assert saved_mode(site.folder) == "auto"
     since = wire.mark()
+    monkeypatch.setattr(Channel, "open", open_slowly)  # a busy broker must not cost the hold
     again = site.thread()
     wire.wait("status", since=since, state="hold", ready=True)
     assert again.monitor.view.requested_mw == 520 and not wire.commands(since)
@@ -168,9 +183,7 @@ def test_a_successor_does_not_start_a_unit_that_tripped_before_it_came(one_site,
     wire.wait("status", lambda body: "tripped" in [alarm["kind"] for alarm in body["alarms"]])
     standby = second(one_site)
     standby.wait_reason("u1 ")
-    leader.stop()
-    monkeypatch.setattr(election, "TAKE_OVER_AFTER_S", 0.5)
-    since = wire.mark()
+    since = hand_over(wire, leader, monkeypatch)
     wire.wait("units/u2/setpoint", valid_for_s=7)
     assert wire.wait("decision", since=since)["targets_mw"]["u1"] == 0
     assert not any(body["run"] for body in wire.bodies("units/u1/setpoint", since))
@@ -187,9 +200,8 @@ def test_an_acl_without_the_handover_topic_costs_only_the_state(
     wire, leader = site.dispatching()
     wire.ask(520)
     second(site).wait_reason("Standing by")
-    leader.stop()
-    monkeypatch.setattr(election, "TAKE_OVER_AFTER_S", 0.5)
-    assert wire.wait("decision", since=wire.mark())["load_mw"] == 520
+    since = hand_over(wire, leader, monkeypatch)
+    assert wire.wait("decision", since=since)["load_mw"] == 520
     assert f"does not pass on {site.prefix}/handover" in capsys.readouterr().out
 
 

@@ -33,6 +33,8 @@ def test_the_load_is_met_through_starts_manual_a_trip_and_a_lost_link(name, tmp_
             assert decisions[0].load_mw == load_mw
 
         def settle(load_mw):
+            wire.wait("decision")  # the load source may have heard it first
+
             def met():
                 targets_mw = list(wire.bodies("decision")[-1]["targets_mw"].values())
                 arrived = plant.outputs_mw() == pytest.approx(targets_mw, abs=0.06)

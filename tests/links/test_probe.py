@@ -167,10 +167,11 @@ def test_sparkplug_nodes_are_asked_for_births_only_with_the_flag(live, broker, t
 
     with Wire(broker, "+") as wire, simulating(file, SimulatedPlant(file)):
         wait_until(lambda: "DDATA" in kinds())
-        result = live(path, environ)
-        assert (result.status, "add --rebirth" in result.out) == (1, True)
+        result = wait_until(lambda: "add --rebirth" in (one := live(path, environ)).out and one)
+        assert result.status == 1
         assert kinds() == {"NBIRTH", "DBIRTH", "DDATA"}
         wait_until(lambda: live(path, environ, "--rebirth").status == 0)
+        wait_until(lambda: "NCMD" in kinds())
         assert kinds() == {"NBIRTH", "DBIRTH", "DDATA", "NCMD"}
 
 
