@@ -58,6 +58,17 @@ def test_it_stops_a_unit_for_the_long_dips_alone_and_says_why(planner, fixed_mw)
     assert {"Staying because of the schedule", "Switching because of the schedule"} <= openings
 
 
+@pytest.mark.parametrize("spike", [None, 61, 62, 90])
+def test_a_single_point_hours_ahead_counts_where_a_switch_takes_that_long_to_repay(geheyan, spike):
+    prices = dict.fromkeys(("start_cost_m3", "stop_cost_m3", "crossing_cost_m3"), 400_000)
+    planner = make_planner(sweep(replace(geheyan, step_mw=1)), PolicySection(kind="wear", **prices))
+    loads_mw = np.full(400, 560.0)
+    if spike:
+        loads_mw[spike::spike] = 890
+    first, second = play(planner, loads_mw[:2], schedule_of(loads_mw))
+    assert running([first, second]) == ([3, 3] if spike else [2, 2])
+
+
 def test_it_learns_to_set_a_wrong_schedule_aside(planner):
     loads_mw = dips_mw(1)
     misled = play(planner, loads_mw, schedule_of(dips_mw(2, count=80)))

@@ -19,7 +19,7 @@ from dispatcher.control.targets.policies.plateaus import Plateaus
 from dispatcher.plant.curves import Floats
 
 _FADING_S = 1800.0
-_EXACT_POINTS = 36  # so many coming points each get a step; later ones are sampled
+_EXACT_POINTS = 300  # so many coming points each get a step: a day of five-minute ones
 _RIDGE = 0.1
 # A schedule is set aside unless it cuts the misses at the first horizons to this share.
 _USEFUL_SHARE, _JUDGED_HORIZONS = 0.92, 12
