@@ -74,7 +74,8 @@ class Core:
         if not commands:
             return []
         self.seq = (self.seq + 1) % SEQ_LIMIT
-        return list(self.dialect.encode(commands, self.seq, now))
+        valid_for_s = self.plant_file.settings.control.command_life_s
+        return list(self.dialect.encode(commands, self.seq, valid_for_s, now))
 
     def fail(self, error: Exception) -> Outputs:
         """Hold the plant after an error anywhere in the cycle."""

@@ -77,7 +77,9 @@ class Dialect(Protocol):
     def tick(self, now: Now) -> Iterable[Event]:
         """Called before each cycle, for what depends on time alone."""
 
-    def encode(self, commands: Sequence[Command], seq: int, now: Now) -> Iterable[Outgoing]: ...
+    def encode(
+        self, commands: Sequence[Command], seq: int, valid_for_s: float, now: Now
+    ) -> Iterable[Outgoing]: ...
 
     def feedback(self, feedback: Feedback, now: Now) -> Iterable[Outgoing]:
         """What the leader publishes each cycle, in every mode, for the tags that map it."""

@@ -118,8 +118,9 @@ class NativeDialect:
         except BadPayload as bad:
             return (Refusal(source, bad.cause, str(bad), unit_id),)
 
-    def encode(self, commands: Sequence[Command], seq: int, now: Now) -> Iterable[Outgoing]:
-        valid_for_s = self._settings.control.command_life_s
+    def encode(
+        self, commands: Sequence[Command], seq: int, valid_for_s: float, now: Now
+    ) -> Iterable[Outgoing]:
         shared = {"seq": seq, "ts": format_stamp(now.wall_s), "valid_for_s": valid_for_s}
         for unit_id, power_mw, target_mw, run in commands:
             body = {"power_mw": power_mw, "target_mw": target_mw, "run": run} | shared

@@ -141,7 +141,7 @@ def test_decoding_never_raises(topic, payload):
 
 
 def test_commands():
-    (message,) = NativeDialect(PLANT).encode([Command("u2", 100.5, 180, True)], 17, NOW)
+    (message,) = NativeDialect(PLANT).encode([Command("u2", 100.5, 180, True)], 17, 5, NOW)
     assert (message.topic, message.qos, message.retain) == (
         "hydro/geheyan/units/u2/setpoint",
         1,

@@ -78,8 +78,8 @@ class Bench:
         self.time_s += span_s
         self._take(self.dialect.tick(self.now))
 
-    def encode(self, *commands, seq=7):
-        return list(self.dialect.encode(commands, seq, self.now))
+    def encode(self, *commands, seq=7, valid_for_s=5.0):
+        return list(self.dialect.encode(commands, seq, valid_for_s, self.now))
 
     def _take(self, events):
         lists = {

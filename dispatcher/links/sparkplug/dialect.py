@@ -111,8 +111,9 @@ class SparkplugDialect:
                 return [*refusals, *self._board.flush(now), *self._rebirth_requests(now)]
         return self._rest.decode(message, now)
 
-    def encode(self, commands: Sequence[Command], seq: int, now: Now) -> Iterable[Outgoing]:
-        valid_for_s = self._reader.settings.control.command_life_s
+    def encode(
+        self, commands: Sequence[Command], seq: int, valid_for_s: float, now: Now
+    ) -> Iterable[Outgoing]:
         values = {each.unit_id: command_values(each, seq, valid_for_s) for each in commands}
         return self._write(values.items(), now)
 

@@ -25,7 +25,6 @@ class TagsDialect:
         self._layout = layout
         self._board = board
         self._reader = Reader(settings, layout, board)
-        self._valid_for_s = settings.control.command_life_s
         self._displaced = layout.displaced_topics
         if f"{settings.prefix}/load/setpoint" in self._displaced:
             self._displaced.add(f"{settings.prefix}/load/repeat")
@@ -47,7 +46,6 @@ class TagsDialect:
     def reload(self, plant_file: PlantFile) -> None:
         settings = plant_file.settings
         self._layout.adopt(build_layout(settings, plant_file.rated_mw))
-        self._valid_for_s = settings.control.command_life_s
         self._reader.silence_s = silence_s(settings)
         self._native.reload(plant_file)
 
@@ -86,8 +84,10 @@ class TagsDialect:
             events += self._native.decode(message, now)
         return events
 
-    def encode(self, commands: Sequence[Command], seq: int, now: Now) -> Iterable[Outgoing]:
-        values = {each.unit_id: command_values(each, seq, self._valid_for_s) for each in commands}
+    def encode(
+        self, commands: Sequence[Command], seq: int, valid_for_s: float, now: Now
+    ) -> Iterable[Outgoing]:
+        values = {each.unit_id: command_values(each, seq, valid_for_s) for each in commands}
         return self._write(values.items(), now)
 
     def feedback(self, feedback: Feedback, now: Now) -> Iterable[Outgoing]:

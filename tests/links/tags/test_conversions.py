@@ -150,10 +150,11 @@ def test_a_reload_brings_new_timeouts_and_ratings_and_forgets_nothing():
     bench = Bench(text)
     bench.send("b/s", b"running")
     bench.send("l", 150)
-    keys = {"units__b__max_mw": 80, "control__telemetry_timeout_s": 30, "control__valid_for_s": 9}
+    keys = {"units__b__max_mw": 80, "control__telemetry_timeout_s": 30}
     bench.dialect.reload(plant_with(text, **keys))
     bench.wait(20)
     bench.send("b", 50)
     bench.send("l", 150)
     assert (bench.readings["b"], bench.loads_mw) == (Reading(40, 20, "running"), [150])
-    assert json.loads(bench.encode(Command("a", 0, 0, False))[0].payload)["valid_for_s"] == 9
+    (command,) = bench.encode(Command("a", 0, 0, False), valid_for_s=9)
+    assert json.loads(command.payload)["valid_for_s"] == 9
