@@ -172,6 +172,8 @@ class DirectClient(aiomqtt.Client):
             paho._last_bytes_received = time.monotonic()
             for first, body in self._splitter.feed(data):
                 answers += self._take(first, body)
+            if len(data) < CHUNK_BYTES and not paho._ssl:  # TLS gives one record at a time
+                break
         if answers:
             self._transmit(answers)
 
