@@ -7,6 +7,7 @@ import time
 
 import pytest
 
+from dispatcher.links.stamps import format_stamp
 from tests.support.brokers import wait_until
 from tests.support.clustered_plant import ClusteredPlant
 
@@ -20,10 +21,11 @@ def plant(geheyan_path):
 def test_a_lone_daemon_moves_to_another_node_when_its_own_is_killed(plant):
     plant.dispatching(5, plant.first)
     plant.first.kill()
-    since = plant.load.mark()
+    since, killed = plant.load.mark(), format_stamp(time.time())
     plant.load.wait("status", since=since, state="auto")
-    assert plant.load.wait("units/u1/setpoint", since=plant.load.mark())["target_mw"] == 250
-    assert plant.load.ask(520)["shortfall_mw"] == 0
+    command = plant.load.wait("units/u1/setpoint", lambda body: body["ts"] > killed)
+    assert command["target_mw"] == 250
+    assert plant.ask(520)["shortfall_mw"] == 0
 
 
 def test_a_standby_takes_over_when_the_leader_dies_with_their_node(plant):
@@ -39,13 +41,13 @@ def test_a_leader_whose_node_is_cut_off_falls_silent_and_later_stands_by(plant):
     only_first = [f"{plant.first.host}:{plant.first.port}"]
     leader = plant.daemon(5, plant.first, mqtt__nodes=only_first)
     plant.load.wait("status", state="auto")
-    plant.load.ask(500)
+    plant.ask(500)
     plant.load.wait("units/u1/setpoint")
     plant.daemon(7, plant.others[0]).wait_reason("Standing by")
     plant.cluster.isolate(plant.first)
     cut_s = time.time()
     plant.load.wait("units/u1/setpoint", valid_for_s=7)
-    plant.load.ask(520)
+    plant.ask(520)
     leader.wait_reason("No broker")
     # One round can be on its way as the routes are cut.
     assert len({h.body["seq"] for h in plant.wires[plant.first].commands() if h.at_s > cut_s}) <= 1

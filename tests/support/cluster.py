@@ -34,7 +34,8 @@ class Node(Broker):
         def prepare(client):
             client.username_pw_set(f"geheyan-{account}", PASSWORD)
 
-        return Wire(self, units=units, prepare=prepare, topics=topics, qos=0)
+        # During an election a login gets no answer, and paho tries again only after the keepalive.
+        return Wire(self, units=units, prepare=prepare, topics=topics, qos=0, keepalive_s=10)
 
 
 class Cluster(ExitStack):

@@ -1,9 +1,11 @@
 """A plant on a cluster, with a listener on each node, for the tests and the takeover benchmark."""
 
+import time
 from contextlib import ExitStack
 from itertools import groupby
 from types import SimpleNamespace
 
+from tests.support.brokers import wait_until
 from tests.support.cluster import Cluster
 from tests.support.wire import DaemonThread
 
@@ -47,12 +49,23 @@ class ClusteredPlant(ExitStack):
     def dispatching(self, name, node):
         daemon = self.daemon(name, node)
         self.load.wait("status", state="auto")
-        self.load.ask(500)
+        self.ask(500)
         self.load.wait("units/u1/setpoint")
         return daemon
 
+    def ask(self, load_mw):
+        """Repeat a setpoint until its decision comes, as the manual advises: QoS 0 may lose it."""
+        request_id = f"r{time.monotonic_ns()}"
+
+        def decided():
+            self.load.send("load/setpoint", {"load_mw": load_mw, "id": request_id})
+            time.sleep(0.25)
+            return [d for d in self.load.bodies("decision") if d["request_id"] == request_id]
+
+        return wait_until(decided, f"the decision on {load_mw} MW")[0]
+
     def commanders(self):
-        """Who commanded, in turn, on any node."""
+        """Who commanded, in turn, on any node. By stamps, since a healed cut delivers late."""
         heard = [each for wire in self.wires.values() for each in wire.commands()]
-        heard.sort(key=lambda each: each.at_s)
+        heard.sort(key=lambda each: each.body["ts"])
         return [who for who, _ in groupby(each.body["valid_for_s"] for each in heard)]

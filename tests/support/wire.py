@@ -32,7 +32,14 @@ class Wire:
     """
 
     def __init__(
-        self, broker, prefix="hydro/geheyan", units=None, prepare=None, topics=("#",), qos=1
+        self,
+        broker,
+        prefix="hydro/geheyan",
+        units=None,
+        prepare=None,
+        topics=("#",),
+        qos=1,
+        keepalive_s=60,
     ):
         self.prefix = prefix
         self.units = dict(units or {})
@@ -44,13 +51,13 @@ class Wire:
         self._reporter = threading.Thread(target=self._report)
         self.client = client = paho.Client(paho.CallbackAPIVersion.VERSION2)
         client.on_connect = self._on_connect
-        client.on_subscribe = lambda *_: self._subscribed.set()
+        client.on_subscribe = self._on_subscribe
         client.on_disconnect = lambda *_: self._subscribed.clear()
         client.on_message = self._on_message
         client.reconnect_delay_set(0.05, 0.2)
         if prepare:
             prepare(client)
-        client.connect_async(broker.host, broker.port)
+        client.connect_async(broker.host, broker.port, keepalive_s)
 
     def __enter__(self):
         self.client.loop_start()
@@ -115,6 +122,12 @@ class Wire:
         client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         client.subscribe(self._topics)
 
+    def _on_subscribe(self, client, _userdata, _mid, grants, _properties):
+        if any(grant.is_failure for grant in grants):  # as while a cluster elects
+            client.subscribe(self._topics)
+        else:
+            self._subscribed.set()
+
     def _on_message(self, _client, _userdata, message):
         body = message.payload
         with suppress(ValueError, RecursionError):
@@ -165,8 +178,9 @@ class DaemonThread:
         def reason():
             return self.monitor.view.status.reason if self.monitor.view else ""
 
-        wait_until(lambda: text in reason(), lambda: f"{text!r} in {reason()!r}")
-        return reason()
+        return wait_until(
+            lambda: text in (found := reason()) and found, lambda: f"{text!r} in {reason()!r}"
+        )
 
     async def _run(self):
         self._loop, self._reload = asyncio.get_running_loop(), asyncio.Event()
