@@ -21,6 +21,7 @@ LOW_S = 4.0  # or the time for which one must stand
 # Shares of the unit's rating.
 TAKEOVER_SHARE = 0.04  # a first command lies this near the reading, beyond one step of the ramp
 IDLE_SHARE = 0.07  # a unit this near its lowest output is unloaded
+ABSURD_SHARE = 1.5  # a reading beyond this says nothing of the unit
 
 
 class Passed(NamedTuple):
@@ -31,7 +32,7 @@ class Passed(NamedTuple):
     unbroken: bool = False  # that was in the step before
     low_s: float = math.inf  # since when, and how often, it has read as unloaded
     low_readings: int = 0
-    read_s: float = -math.inf
+    reading: Reading | None = None  # the last that was a measurement at all
 
 
 class Scene(NamedTuple):
@@ -66,20 +67,21 @@ def guarded(
     remembered = []
     for index, (unit, passed) in enumerate(zip(scene.units, memory, strict=True)):
         command, reading = by_id.pop(unit.id, None), scene.readings.get(unit.id)
-        last, at_s, _, low_s, low_readings, read_s = passed
+        last, at_s, _, low_s, low_readings, seen = passed
         idle_mw = _idle_mw(file, index, unit)
-        if reading is not None and reading.at_s > read_s:
-            read_s = reading.at_s
+        if reading is not None and not abs(reading.power_mw) <= ABSURD_SHARE * file.rated_mw[index]:
+            reading = seen
+        if reading is not None and (seen is None or reading.at_s > seen.at_s):
             if abs(reading.power_mw) <= idle_mw or reading.state is UnitState.STOPPING:
-                low_s, low_readings = min(low_s, read_s), low_readings + 1
+                low_s, low_readings = min(low_s, reading.at_s), low_readings + 1
             else:
                 low_s, low_readings = math.inf, 0
         if command is not None:
-            passed = Passed(*passed[:3], low_s, low_readings)
+            passed = Passed(*passed[:3], low_s, low_readings, reading)
             if veto := _veto(file, index, command, passed, idle_mw, scene):
                 return tuple(memory), f"{unit.id} {veto}"
             last, at_s = command, scene.now_s
-        remembered.append(Passed(last, at_s, command is not None, low_s, low_readings, read_s))
+        remembered.append(Passed(last, at_s, command is not None, low_s, low_readings, reading))
     return tuple(remembered), f"{next(iter(by_id))} is not a unit of this plant" if by_id else None
 
 
@@ -87,7 +89,7 @@ def _veto(
     file: PlantFile, index: int, command: Command, passed: Passed, idle_mw: float, scene: Scene
 ) -> str | None:
     control, unit = file.settings.control, scene.units[index]
-    reading, since_s = scene.readings.get(unit.id), scene.now_s - passed.at_s
+    reading, since_s = passed.reading, scene.now_s - passed.at_s
     if scene.inhibited or scene.mode is Mode.ADVISORY or not file.settings.units[index].in_service:
         return "may not be commanded now"
     timeout_s = max(control.telemetry_timeout_s, control.on_change_timeout_s or 0.0)

@@ -6,6 +6,7 @@ from dispatcher.control.flow import Flow, held
 from dispatcher.control.regulation.moving import Cycle
 from dispatcher.control.state import State
 from dispatcher.control.turns import barred_by_ramp, barred_by_river, unneeded_starts
+from dispatcher.control.unit.machine import Phase
 from dispatcher.plant.file import PlantFile
 
 
@@ -39,6 +40,10 @@ def paced(file: PlantFile, state: State, elapsed_s: float) -> tuple[Flow | None,
         barred |= barred_by_river(units, plan, flow)
     if flow is not None and waiting != flow.waiting:
         flow = flow._replace(waiting=waiting)
+    if any(state.now_s - unit.feed.withdrawn_s < unit.spec.confirm_s for unit in units):
+        # A limit is obeyed at once, but what is hard to undo waits for a second reading.
+        barred = set(range(len(units)))
+        waiting = tuple([index for index in barred if units[index].life.phase is Phase.OFF])
     # A total that the river holds does not move with the load, so it leads no unit anywhere.
     bound = plan.bound or (flow is not None and flow.holding and not flow.pacing)
     return flow, Cycle(

@@ -6,7 +6,7 @@ from dispatcher.control.bands import nearest_band
 from dispatcher.control.flow import Flow, passes_water
 from dispatcher.control.outputs import Role
 from dispatcher.control.regulation.mover import OFF
-from dispatcher.control.targets.foresight import start_s
+from dispatcher.control.targets.calls import start_s
 from dispatcher.control.targets.split import Plan
 from dispatcher.control.unit.machine import Phase
 from dispatcher.control.unit.record import Record

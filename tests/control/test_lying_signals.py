@@ -376,3 +376,39 @@ def test_station_service_does_not_use_up_the_reserve():
     rig.service_mw = 15
     rig.run(400)
     assert (rig.starts("u4"), sum(rig.outputs_mw)) == (1, pytest.approx(765, abs=1.2))
+
+
+@pytest.mark.parametrize("kind", ["optimal", "wear"])
+@pytest.mark.parametrize(
+    "lie",
+    [{"max_mw": 0.0}, {"max_mw": 40.0}, {"max_mw": 200.0}, {"manual": True}, {"doubt": "Bad."}],
+    ids=str,
+)
+def test_one_false_limit_or_flag_starts_and_crosses_nothing(kind, lie):
+    rig = settled(file=geheyan_with(policy={"kind": kind}, control={"spinning_reserve_mw": 140}))
+    rig.lies["u1"] = lie
+    rig.run(1)
+    rig.lies.clear()
+    rig.run(50)
+    assert (rig.starts("u4"), rig.outputs_mw) == (0, pytest.approx(EVEN, abs=10))
+
+
+@pytest.mark.parametrize("unit_id", ["u1", "u4"])
+@pytest.mark.parametrize("power_mw", [65535.0, -32768.0])
+def test_an_absurd_sample_does_not_make_the_guard_hold_the_plant(unit_id, power_mw):
+    rig = settled()
+    rig.lies[unit_id] = {"power_mw": power_mw}
+    rig.run(2)
+    assert (rig.last.status.state, len(rig.commands), rig.outputs_mw) == (Mode.AUTO, 4, EVEN)
+
+
+def test_a_down_time_counts_from_the_end_of_an_output_that_was_doubted():
+    rig = settled(file=geheyan_with(u4={"min_down_s": 100}))
+    rig.bare, rig.lies["u4"] = True, {"power_mw": 200.0}
+    rig.run(6)
+    rig.lies.clear()
+    rig.ask(1000)
+    rig.run(90)
+    assert rig.starts("u4") == 0
+    rig.run(20)
+    assert rig.starts("u4") == 1

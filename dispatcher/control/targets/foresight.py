@@ -10,8 +10,7 @@ from dispatcher.control.bands import nearest_band
 from dispatcher.control.inputs import LoadSource
 from dispatcher.control.request.schedule import Timetable
 from dispatcher.control.request.standing import Demand
-from dispatcher.control.targets.calls import Call, calls_for, climb_s, floors_mw, lead_s
-from dispatcher.control.targets.calls import start_s as start_s
+from dispatcher.control.targets.calls import Call, calls_for, climb_s, floors_mw, lead_s, start_s
 from dispatcher.control.targets.policies.base import PlannedLoads
 from dispatcher.control.targets.review import Targets
 from dispatcher.control.targets.setting import Setting

@@ -12,6 +12,8 @@ OVERLOAD_RATIO = 1.15
 MOTORING_SHARE = 0.1  # a unit that draws more than this is pumping, not standing still
 JOLT_SHARE = 0.1  # what droop, swings and noise can add between two readings
 
+CONFIRM_READINGS = 3  # that make a jump true, where no command says otherwise
+
 STILL = (UnitState.STOPPED, UnitState.UNAVAILABLE)
 
 
@@ -38,6 +40,11 @@ class Belief(NamedTuple):
     @property
     def starting(self) -> bool:
         return not self.running and self.good is not None and self.good.state is UnitState.STARTING
+
+    @property
+    def may_turn(self) -> bool:
+        """Whether it is starting, or has kept on claiming an output."""
+        return self.starting or (self.doubted_readings >= CONFIRM_READINGS and self.claim_mw > 0)
 
     @property
     def stopping(self) -> bool:

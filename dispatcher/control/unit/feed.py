@@ -18,6 +18,7 @@ class Feed(NamedTuple):
     changed_s: Instant = NEVER  # when its power last changed at all
     beat_s: Instant = NEVER  # when its heartbeat last changed; one that never has is none
     lone: bool = False  # no earlier reading bears the last one out
+    withdrawn_s: Instant = NEVER  # its time, if it was the first to take output out of our hands
 
     def cut(self) -> "Feed":
         """Wait for a reading newer than the present one."""
@@ -83,4 +84,12 @@ def _taken(spec: Spec, feed: Feed, reading: Reading, lone: bool) -> Feed:
     beats = None not in (reading.heartbeat, last.heartbeat) and reading.heartbeat != last.heartbeat
     changed_s = at_s if change_mw or reading.state is not last.state else feed.changed_s
     beat_s = at_s if beats else feed.beat_s
-    return Feed(reading, feed.fresh, feed.cut_s, repeats, changed_s, beat_s, lone)
+    withdraws = _offered_mw(spec, reading) < _offered_mw(spec, last) - JOLT_SHARE * spec.rated_mw
+    withdrawn_s = at_s if withdraws else NEVER
+    return Feed(reading, feed.fresh, feed.cut_s, repeats, changed_s, beat_s, lone, withdrawn_s)
+
+
+def _offered_mw(spec: Spec, reading: Reading) -> float:
+    if reading.manual or reading.doubt:
+        return 0.0
+    return spec.rated_mw if reading.max_mw is None else min(reading.max_mw, spec.rated_mw)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from dispatcher.control.inputs import Reading, UnitState
 from dispatcher.control.instants import NEVER
 from dispatcher.control.unit.belief import (
+    CONFIRM_READINGS,
     JOLT_SHARE,
     LEAVING,
     MOTORING_SHARE,
@@ -16,7 +17,6 @@ from dispatcher.control.unit.belief import (
 from dispatcher.control.unit.spec import Limits, Spec
 
 RAMP_MARGIN = 2.0  # a governor or an operator may be this much faster than the configured ramp
-CONFIRM_READINGS = 3  # that make a jump true, where no command says otherwise
 
 JUMPED = "its power jumped faster than it can move; check its power signal"
 _DENIED = "its power jumped, but the meter shows no such change; check its power signal"

@@ -11,8 +11,9 @@ from dispatcher.control.unit.feed import fed
 from dispatcher.control.unit.gauges import Level, Stall, stalled
 from dispatcher.control.unit.judging import JUMPED, Expectation, judged
 from dispatcher.control.unit.machine import Event, Life, Phase, after
-from dispatcher.control.unit.record import Record, role_of
+from dispatcher.control.unit.record import Drive, Record, role_of
 from dispatcher.control.unit.response import Learnt, followed
+from dispatcher.control.unit.spec import Limits
 from dispatcher.control.unit.supervision import supervised
 
 SWING_SHARE = 0.03  # of its rating: how far power swings in and near a zone
@@ -40,6 +41,7 @@ def observed(old: Record, reading: Reading | None, around: Surroundings, now_s: 
 
     if reading.max_mw is not None or limits.cap_mw is not None:
         limits = limits.reported(spec, reading.max_mw)
+        drive = drive if limits is old.limits else _within(drive, limits)
     should_run = life.phase in (Phase.RUNNING, Phase.STARTING, Phase.STUCK)
     frozen = feed.frozen(spec, belief.running)
     history = old.feed.fresh, life.phase is Phase.STUCK
@@ -51,7 +53,8 @@ def observed(old: Record, reading: Reading | None, around: Surroundings, now_s: 
     if news:
         if old.belief.running is not None and belief.running != old.belief.running:
             odometer = odometer.switched(bool(belief.running), reading.at_s)
-        elif old.belief.starting and not belief.starting:  # a start cut short begins a down time
+        elif old.belief.may_turn and not (belief.starting or belief.running):
+            # A start that is cut short begins a down time too.
             odometer = odometer._replace(switched_s=reading.at_s)
         odometer = odometer.after(spec, limits.full, belief.output_mw or 0.0, reading.at_s)
 
@@ -79,6 +82,13 @@ def observed(old: Record, reading: Reading | None, around: Surroundings, now_s: 
     if old.feed.lone and belief.doubt == JUMPED:  # the lie may be the reading that it began from
         return new.released()
     return new if role in _COMMANDED else new.released()
+
+
+def _within(drive: Drive | None, limits: Limits) -> Drive | None:
+    """A unit that was being led down to a limit need not go on once that is lifted."""
+    if drive is None or drive.exit_mw is None or not limits.unit.allows(drive.power_mw):
+        return drive
+    return drive._replace(exit_mw=None)
 
 
 def _droop_mw(unit: Record, share: float | None) -> float | None:
