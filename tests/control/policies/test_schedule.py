@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import pytest
 from dispatcher.control.targets.policies.base import PlannedLoads, Request
 from dispatcher.control.targets.policies.registry import load_memory, make_planner
 from dispatcher.optimize.sweep import sweep
+from dispatcher.plant.file import read_plant_file
 from dispatcher.plant.sections.policy import PolicySection
 
 THREE_UP = (240.0, 230.0, 230.0, 0.0)
@@ -67,6 +69,17 @@ def test_a_single_point_hours_ahead_counts_where_a_switch_takes_that_long_to_rep
         loads_mw[spike::spike] = 890
     first, second = play(planner, loads_mw[:2], schedule_of(loads_mw))
     assert running([first, second]) == ([3, 3] if spike else [2, 2])
+
+
+def test_a_new_schedule_is_planned_over_as_a_whole_before_anything_is_learnt():
+    file = read_plant_file(Path(__file__).parents[3] / "config/small-plant.toml")
+    planner = make_planner(
+        sweep(file.plant()), file.settings.policy.model_copy(update={"kind": "wear"})
+    )
+    # The large unit is needed in five minutes. Step by step, it would seem stuck on afterwards.
+    schedule = PlannedLoads((0, 300, 2700), (8, 36, 5), 86_400)
+    verdict = planner.decide(Request(8, (8, 0, 0), 0, schedule=schedule), None)
+    assert verdict.targets_mw == (8, 0, 0)
 
 
 def test_it_learns_to_set_a_wrong_schedule_aside(planner):

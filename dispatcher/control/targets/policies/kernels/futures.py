@@ -89,11 +89,13 @@ def cost_to_go(
     `bins` is the load by step and future, and `ranking` orders each step's futures by it. Going
     backwards, each future switches on what its neighbours in load went on to pay, and then pays
     its own way. Choosing on its own cost would be clairvoyant, and would always advise waiting.
+    A lone future is certain, so it does choose on its own.
     """
     futures, patterns = bins.shape[1], excess.shape[1]
     paid = np.zeros((patterns, futures), np.float32)
     expected = np.empty((patterns, futures), np.float32)
     sums = np.zeros((futures + 1, patterns), np.float32)
+    others = np.float32(futures > 1)
     for step in range(len(bins) - 1, -1, -1):
         hold_s = np.float32(duration_s[step])
         for rank in range(futures):
@@ -107,7 +109,9 @@ def cost_to_go(
             at = np.uint64(min(max(bins[step, k] + 0.5, 0), len(excess) - 1))
             for p in range(patterns):
                 cost = excess[at, p] * hold_s
-                expected[p, k] = cost + (sums[end, p] - sums[first, p] - paid[p, k]) * share
+                expected[p, k] = (
+                    cost + (sums[end, p] - sums[first, p] - others * paid[p, k]) * share
+                )
                 paid[p, k] += cost
         for move in range(len(origins)):
             old, new, price = np.uint64(origins[move]), np.uint64(targets[move]), prices[move]
