@@ -1,5 +1,6 @@
 """When the units for a scheduled rise are called, and at what outputs they wait."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -37,17 +38,44 @@ def lead_s(unit: Record, to_mw: float) -> float:
     return back_s + start_s(unit) + climb_s(unit, to_mw)
 
 
-def calls_for(trial: Plan, units: Sequence[Record], needed_s: float) -> tuple[Call, ...]:
+def calls_for(
+    trial: Plan, units: Sequence[Record], before_mw: float, needed_s: float
+) -> tuple[Call, ...]:
     """For the units that a plan runs. The highest come first, so that none need cross down."""
     seen_s = [unit.learnt.start_s for unit in units if unit.learnt.start_s is not None]
+    feet_mw = {
+        index: nearest_band(unit.limits.bands_mw, trial.verdict.targets_mw[index])[0]
+        for index, unit in sorted(enumerate(units), key=lambda each: -each[1].output_mw)
+        if trial.runs(index)
+    }
     calls = []
-    for index, unit in sorted(enumerate(units), key=lambda each: -each[1].output_mw):
-        if trial.runs(index):
-            foot_mw = nearest_band(unit.limits.bands_mw, trial.verdict.targets_mw[index])[0]
-            # The load is exceeded only on the strength of a start time that has been seen.
-            latest_s = needed_s - (unit.learnt.start_s or min(seen_s, default=0.0))
-            calls.append(Call(index, foot_mw, needed_s - lead_s(unit, foot_mw), latest_s))
+    for index in _carried(feet_mw, units, before_mw, sum(trial.verdict.targets_mw)):
+        unit, foot_mw = units[index], feet_mw[index]
+        # The load is exceeded only on the strength of a start time that has been seen.
+        latest_s = needed_s - (unit.learnt.start_s or min(seen_s, default=0.0))
+        calls.append(Call(index, foot_mw, needed_s - lead_s(unit, foot_mw), latest_s))
     return tuple(calls)
+
+
+def top_mw(unit: Record, near_mw: float = math.inf) -> float:
+    """The most that it gives in the band nearest to an output."""
+    high_mw = nearest_band(unit.limits.bands_mw, min(near_mw, unit.spec.rated_mw))[1]
+    return min(high_mw, unit.learnt.ceiling_mw or high_mw)
+
+
+def _carried(
+    feet_mw: dict[int, float], units: Sequence[Record], before_mw: float, to_mw: float
+) -> list[int]:
+    """All of them, unless leaving out starts that only save water spares a crossing down."""
+    least_mw = {
+        index: min(foot_mw, nearest_band(units[index].limits.bands_mw, units[index].output_mw)[0])
+        for index, foot_mw in feet_mw.items()
+    }
+    for index in sorted(feet_mw, key=lambda index: top_mw(units[index])):
+        enough = sum([top_mw(units[other]) for other in least_mw if other != index]) >= to_mw
+        if enough and sum(least_mw.values()) > before_mw and not units[index].belief.running:
+            del least_mw[index]
+    return list(least_mw if sum(least_mw.values()) <= before_mw else feet_mw)
 
 
 def floors_mw(
@@ -87,6 +115,6 @@ def _marks_mw(
             below.append(index)
     share_mw = max(total_mw - sum(marks_mw.values()), 0.0) / max(len(below), 1)
     for index in below:
-        top_mw = min(marks_mw[index] + share_mw, units[index].limits.bands_mw[0][1])
-        marks_mw[index] = max(round(top_mw // step_mw * step_mw, 6), marks_mw[index])
+        high_mw = min(marks_mw[index] + share_mw, units[index].limits.bands_mw[0][1])
+        marks_mw[index] = max(round(high_mw // step_mw * step_mw, 6), marks_mw[index])
     return marks_mw

@@ -2,19 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from itertools import compress
 from operator import le
 from typing import NamedTuple
 
-from dispatcher.control.bands import nearest_band
 from dispatcher.control.inputs import LoadSource
 from dispatcher.control.request.schedule import Timetable
 from dispatcher.control.request.standing import Demand
-from dispatcher.control.targets.calls import Call, calls_for, climb_s, floors_mw, lead_s, start_s
+from dispatcher.control.targets.calls import (
+    Call,
+    calls_for,
+    climb_s,
+    floors_mw,
+    lead_s,
+    start_s,
+    top_mw,
+)
 from dispatcher.control.targets.policies.base import PlannedLoads
 from dispatcher.control.targets.review import Targets
 from dispatcher.control.targets.setting import Setting
-from dispatcher.control.targets.situation import Freedom, Lock, fixed_total_mw
+from dispatcher.control.targets.situation import Freedom, Lock, Situation, fixed_total_mw
 from dispatcher.control.targets.split import SLACK_SHARE, Plan, planned
 from dispatcher.control.unit.record import Record
 
@@ -31,6 +37,7 @@ class Rise(NamedTuple):
     to_mw: float
     sag_mw: float  # how far below the schedule the load may lie while the units wait
     calls: tuple[Call, ...]
+    situation: Situation  # in which they were chosen
 
 
 class Foresight(NamedTuple):
@@ -76,14 +83,21 @@ def _free(entry: Freedom) -> bool:
     return entry.fixed_mw is None and entry.lock is not Lock.OFF
 
 
+def _is_called(sight: Foresight, index: int) -> bool:
+    return bool(sight.floors_mw) and sight.floors_mw[index] is not None
+
+
 def _stands(
     rise: Rise, sight: Foresight, targets: Targets, setting: Setting, demand: Demand
 ) -> bool:
     wall_s, load_mw = setting.now_s - sight.shift_s, demand.load_mw
     if not all(_free(targets.situation[call.unit]) for call in rise.calls):
         return False
-    if sight.timetable.load_mw(rise.at_s) != rise.to_mw:
+    if sight.timetable.load_mw(rise.at_s) != rise.to_mw or demand.discharge_m3s is not None:
         return False
+    begun = any(_is_called(sight, call.unit) for call in rise.calls)
+    if not begun and rise.situation != targets.situation:
+        return False  # a better unit may have come free, so it is chosen again
     agree_mw = AGREE_SHARE * sum(setting.file.rated_mw)
     if wall_s >= rise.at_s:
         come = load_mw >= max(rise.to_mw - agree_mw, (rise.from_mw + rise.to_mw) / 2)
@@ -103,7 +117,7 @@ def _with_next_rise(
     capacity_mw = sum(setting.file.rated_mw)
     points = sight.timetable.ahead(wall_s, max([lead_s(unit, math.inf) for unit in units]))
     points = [point for point in points if point[1] > load_mw]
-    if not points:
+    if not points or demand.discharge_m3s is not None:  # an extra unit would waste that water
         return sight
     scheduled_mw = sight.timetable.load_mw(wall_s)
     astray = scheduled_mw is not None and (
@@ -132,9 +146,16 @@ def _with_next_rise(
             others = [each for each in sight.passed if wall_s < each[0] != at_s]
             return sight._replace(passed=(*others, attempt))
         sag_mw = 0.0 if load_mw == scheduled_mw else ROOM_SHARE * capacity_mw
-        rise = Rise(at_s, load_mw, to_mw, sag_mw, calls_for(trial, units, needed_s))
+        before_mw = _before_mw(sight.timetable, at_s, load_mw) - sag_mw
+        calls = calls_for(trial, units, before_mw - fixed_total_mw(targets.situation), needed_s)
+        rise = Rise(at_s, load_mw, to_mw, sag_mw, calls, targets.situation)
         return sight._replace(rises=(*sight.rises, rise))
     return sight
+
+
+def _before_mw(timetable: Timetable, at_s: float, else_mw: float) -> float:
+    scheduled_mw = timetable.load_mw(at_s - 1e-3)
+    return else_mw if scheduled_mw is None else scheduled_mw
 
 
 def _running_at(
@@ -145,8 +166,7 @@ def _running_at(
     up = []
     for index, (unit, entry) in enumerate(zip(units, targets.situation, strict=True)):
         runs = targets.plan.runs(index) if targets.plan else bool(unit.belief.running)
-        was_called = bool(sight.floors_mw) and sight.floors_mw[index] is not None
-        up.append(_free(entry) and (index in due or (runs and not was_called)))
+        up.append(_free(entry) and (index in due or (runs and not _is_called(sight, index))))
     return tuple(up)
 
 
@@ -154,13 +174,9 @@ def _tops_mw(
     up: Sequence[bool], targets: Targets, units: Sequence[Record], *, in_band: bool
 ) -> tuple[float, ...]:
     """The most that each can give with no start and, if `in_band`, with no crossing."""
-    tops_mw = [0.0] * len(units)
-    for index in compress(range(len(units)), up):
-        unit, plan = units[index], targets.plan
-        near_mw = plan.verdict.targets_mw[index] if plan and in_band else unit.spec.rated_mw
-        top_mw = nearest_band(unit.limits.bands_mw, near_mw)[1]
-        tops_mw[index] = min(top_mw, unit.learnt.ceiling_mw or top_mw)
-    return tuple(tops_mw)
+    near_mw = targets.plan.verdict.targets_mw if targets.plan and in_band else [math.inf] * len(up)
+    parts = zip(units, near_mw, up, strict=True)
+    return tuple([top_mw(unit, mw) if runs else 0.0 for unit, mw, runs in parts])
 
 
 def _trial(targets: Targets, setting: Setting, load_mw: float, in_s: float) -> Plan:
@@ -176,9 +192,9 @@ def _floors_mw(
 ) -> tuple[float | None, ...]:
     """Floors go by the scheduled load, so that they do not move with each live setpoint."""
     wall_s, fixed_mw = setting.now_s - sight.shift_s, fixed_total_mw(targets.situation)
-    rises = sorted(sight.rises)
-    scheduled_mw = sight.timetable.load_mw(min(wall_s, rises[0].at_s - 1e-3))
-    steady_mw = (rises[0].from_mw if scheduled_mw is None else scheduled_mw) - rises[0].sag_mw
+    rises = sorted(sight.rises, key=lambda rise: rise.at_s)
+    first = rises[0]
+    steady_mw = _before_mw(sight.timetable, min(wall_s, first.at_s), first.from_mw) - first.sag_mw
     calls = [call for rise in rises for call in rise.calls]
     loads_mw = steady_mw - fixed_mw, demand.load_mw - fixed_mw
     return floors_mw(calls, setting.units, *loads_mw, setting.plant.step_mw, wall_s)

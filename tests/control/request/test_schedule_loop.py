@@ -1,12 +1,16 @@
 """Schedules and old setpoints, in closed loop."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
+from dispatcher.plant.file import read_plant_file
 from tests.support.loop import Loop
 from tests.support.rig import geheyan_with
 
 QUICK = {"start_timeout_s": 90}
+SMALL_PLANT = Path(__file__).parents[3] / "config/small-plant.toml"
 
 
 def missed_mws(loop, load_mw):
@@ -84,6 +88,29 @@ def test_a_rise_that_calls_no_unit_does_not_hide_a_later_one():
     loop = Loop(file, [300, 300, 0, 0], start_s=60)
     loop.plan((0, 600), (190, 608), (200, 900), (3600, 900))
     assert (loop.ask(600, 189).outputs_mw[-1] > 0).sum() == 3
+
+
+def test_a_start_that_only_saves_water_is_not_early_if_another_unit_would_cross_down_for_it():
+    loop = Loop(read_plant_file(SMALL_PLANT), [20, 0, 0])
+    loop.plan((0, 20), (200, 33), (3600, 33))
+    assert loop.ask(20, 199).outputs_mw[:, 0].min() >= 17
+    assert (loop.outputs_mw[-1] > 0).tolist() == [True, True, False]
+    assert loop.ask(33, 120).outputs_mw[-1].min() > 0
+
+
+def test_the_units_for_a_rise_are_chosen_again_when_better_ones_have_come_to_rest():
+    loop = Loop(read_plant_file(SMALL_PLANT), [0, 0, 0], start_s=None)
+    loop.plan((0, 41), (400, 0), (1100, 15), (3600, 15))
+    loop.send("source/set", {"source": "schedule"})
+    loop.run(1110)
+    assert [unit.wear.starts for unit in loop.view.units] == [1, 2, 2]
+
+
+def test_no_unit_is_called_under_a_setpoint_in_discharge():
+    loop = Loop(geheyan_with(QUICK), [300, 300, 0, 0])
+    loop.plan((0, 600), (100, 900), (3600, 900))
+    loop.send("load/setpoint", {"discharge_m3s": 608})
+    assert (loop.run(110).outputs_mw[:, 2:].max(), loop.raised) == (0, set())
 
 
 def test_a_unit_is_let_go_when_the_rise_does_not_come():
