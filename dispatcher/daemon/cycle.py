@@ -5,6 +5,7 @@ before anything else is done.
 """
 
 import asyncio
+import os
 
 import structlog
 
@@ -152,6 +153,9 @@ class Cycle:
     def _announce(self, decision: Decision) -> None:
         self._link.session.publish(self._core.reports.decision(decision))
         self._announced_s = self._clock.now().control_s
+        # Linux wakes a broker on this machine on our core, where it would wait out the whole step.
+        if hasattr(os, "sched_yield"):
+            os.sched_yield()
 
     def _act(self, outputs: Outputs, now: Now) -> None:
         core, session, decision = self._core, self._link.session, outputs.decision
