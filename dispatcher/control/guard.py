@@ -139,7 +139,8 @@ def _finishing(case: _Case) -> bool:
     last = case.passed.command
     if last is None or not (case.recent and last.run and case.command.run):
         return False
-    if not _allowed(case, last.power_mw) or _over_limit(case, last):
+    inside = any(foot < last.power_mw < top for foot, top in case.unit.zones_mw)
+    if inside or not _allowed(case, last.power_mw) or _over_limit(case, last):
         return True
     low_mw, high_mw = sorted((case.reading.power_mw, last.power_mw))
     zone_between = any(foot < high_mw and low_mw < top for foot, top in case.unit.zones_mw)

@@ -51,12 +51,12 @@ def command_of(unit: Record, now_s: float) -> Command | None:
         return None
     if not drive.run:
         return Command(unit.spec.id, 0.0, 0.0, False) if _may_stop(unit, now_s) else None
-    if not _may_run(unit, drive, now_s):
+    if not may_run(unit, drive, now_s):
         return None
     return Command(unit.spec.id, round(drive.power_mw, 6), drive.target_mw, True)
 
 
-def _may_run(unit: Record, drive: Drive, now_s: float) -> bool:
+def may_run(unit: Record, drive: Drive, now_s: float) -> bool:
     """No `run: true` goes to a unit that may just have dropped out: it would restart it."""
     belief, reading, starting = unit.belief, unit.feed.reading, unit.life.phase is Phase.STARTING
     if starting and now_s - belief.fell_s < STOP_AFTER_S:

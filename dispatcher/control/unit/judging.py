@@ -236,7 +236,7 @@ def _believed(
     output_mw = power_mw if (running and power_mw > 0) or abs(power_mw) > small_mw else 0.0
     if belief.fell_from_mw is None:
         return Belief(Trust.BELIEVED, reading, output_mw, running)
-    down = reading.state in (*STILL, UnitState.STOPPING) or (not running and not reading.state)
+    down = reading.state in (*STILL, UnitState.STOPPING) or not running
     fall = (belief.fell_from_mw, belief.fell_s) if down else (None, NEVER)
     return Belief(Trust.BELIEVED, reading, output_mw, running, None, 0.0, NEVER, 0, NEVER, *fall)
 

@@ -77,11 +77,17 @@ def observed(old: Record, reading: Reading | None, around: Surroundings, now_s: 
     )
     if life.phase is not old.life.phase:
         new = _entered(new, old.life, now_s)
-    if believed and old.belief.trust is not Trust.BELIEVED and old.lapsed(now_s):
-        return new.released()
-    if old.feed.lone and belief.doubt == JUMPED:  # the lie may be the reading that it began from
-        return new.released()
-    return new if role in _COMMANDED else new.released()
+    void = belief is not old.belief and _void(old, belief, around, now_s)
+    return new if role in _COMMANDED and not void else new.released()
+
+
+def _void(old: Record, belief: Belief, around: Surroundings, now_s: float) -> bool:
+    """Whether a change of belief leaves the command in force without a basis."""
+    if belief.trust is Trust.BELIEVED:
+        return old.belief.trust is not Trust.BELIEVED and old.lapsed(now_s)
+    if old.belief.trust is Trust.SUSPECT:  # a bad reading does not gainsay a trip
+        return belief.trust is Trust.DOUBTED and around.meter >= 0
+    return old.feed.lone and belief.doubt == JUMPED  # the lie may be the reading it began from
 
 
 def _within(drive: Drive | None, limits: Limits) -> Drive | None:

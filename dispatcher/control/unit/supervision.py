@@ -35,7 +35,8 @@ def supervised(old: Record, belief: Belief, reading: Reading, stuck: bool, now_s
         return life
     retry_s = life.retry_s(spec.control.retry_s)
     if life.phase in (Phase.STUCK, Phase.FAILED):
-        return after(life, Event.RETRY, now_s) if now_s >= retry_s else life
+        due = now_s >= retry_s and not (life.phase is Phase.FAILED and belief.running)
+        return after(life, Event.RETRY, now_s) if due else life
     drive = old.drive
     obeys = drive is None or abs((belief.output_mw or 0.0) - drive.target_mw) <= spec.tolerance_mw
     if obeys and now_s >= retry_s + spec.control.follow_timeout_s:
