@@ -105,7 +105,9 @@ async def phase(broker, per_s, seconds):
         quarters = ", ".join(f"{part.max():.1f}" for part in np.array_split(memory_mb, 4))
         print(f"{sent / seconds:.0f} messages a second for {seconds:.0f} s")
         print(f"  read: {read:.0f} of {sent:.0f}, {read / seconds:.0f} a second")
-        print(f"  processor: {used_s / seconds:.0%} of a core")
+        print(
+            f"  processor: {used_s / seconds:.0%} of a core, {1e6 * used_s / read:.0f} µs a message"
+        )
         print(f"  peak memory in each quarter: {quarters} MB")
         print(
             f"  all {len(latencies_ms)} setpoints decided: median {np.median(latencies_ms):.1f} ms,"

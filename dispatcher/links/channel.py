@@ -20,7 +20,7 @@ class Lane(NamedTuple):
     """How a connection takes its input."""
 
     qos: int
-    batch: int  # messages per turn of the event loop
+    batch: int  # reading pauses for a turn of the event loop once it has this many messages
 
 
 # At QoS 1 the broker bounds a backlog, so what is read in a flood is thinned out but recent.

@@ -159,17 +159,15 @@ class DirectClient(aiomqtt.Client):
         self._store_read = True
 
     def _receive(self) -> None:
-        paho, answers = self._client, b""
-        for _ in range(BATCH_BYTES // CHUNK_BYTES):
-            if self._closed or not self._attached or len(self._inbox) >= self._batch:
-                break
+        paho, answers, room = self._client, b"", BATCH_BYTES
+        while self._attached and not self._closed and room > 0 and len(self._inbox) < self._batch:
             try:
                 data = paho._sock_recv(CHUNK_BYTES)
             except BlockingIOError:
                 break
             if not data:
                 raise ConnectionError("connection lost")
-            paho._last_bytes_received = time.monotonic()
+            paho._last_bytes_received, room = time.monotonic(), room - len(data)
             for first, body in self._splitter.feed(data):
                 answers += self._take(first, body)
             if len(data) < CHUNK_BYTES and not paho._ssl:  # TLS gives one record at a time
