@@ -19,13 +19,15 @@ from dispatcher.history.read import read_log
 DAY_ROWS = 1440
 
 
-def write_log(path, days):
-    rng = np.random.default_rng(0)
+def write_log(path, days, day_mw=None):
+    """Each day has the same outputs: those given by minute and unit, or else random ones."""
+    if day_mw is None:
+        day_mw = np.random.default_rng(0).uniform(180, 300, (DAY_ROWS, 4))
     with path.open("w") as file:
         file.write("time,Unit 1,Unit 2,Unit 3,Unit 4,Load (MW)\n")
         tails = [
             f" {minute // 60:02}:{minute % 60:02},{','.join(map(str, row))},{row.sum():.1f}\n"
-            for minute, row in enumerate(rng.uniform(180, 300, (DAY_ROWS, 4)).round(1))
+            for minute, row in enumerate(day_mw.round(1))
         ]
         for day in np.datetime64("2015-01-01") + np.arange(days):
             file.write(str(day).join(["", *tails]))

@@ -1,9 +1,8 @@
 """The peak memory of `dispatcher replay --report` on a long synthetic log of minutes.
 
-python -m benchmarks.replay_memory [--years 10] [--whole]
+python -m benchmarks.replay_memory [--years 10]
 
-The log has four units and the load. `optimal` and `wear` would take half an hour over ten years,
-so without --whole they copy the choices of `single`, which take the same room.
+The log has four units that share a regulating load. Ten years take a quarter of an hour.
 """
 
 import argparse
@@ -13,10 +12,12 @@ import tempfile
 from contextlib import redirect_stdout, suppress
 from pathlib import Path
 
-from benchmarks.log_reader import write_log
+import numpy as np
+
+from benchmarks.log_reader import DAY_ROWS, write_log
+from benchmarks.synthetic_loads import make_load
 from dispatcher.cli import app
 from dispatcher.plant.example import example_path
-from dispatcher.replay import runner
 
 TARGET_MB = 1000
 
@@ -24,14 +25,12 @@ TARGET_MB = 1000
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--years", type=float, default=10)
-    parser.add_argument("--whole", action="store_true")
     options = parser.parse_args()
-    if not options.whole:
-        runner._live = lambda course, _name, _prices, progress: runner._single(course, progress)
+    load_mw = make_load("regulating", 0, 1200)[1][:DAY_ROWS]
     with tempfile.TemporaryDirectory() as folder:
         log, report = Path(folder, "log.csv"), Path(folder, "report.html")
-        write_log(log, round(365.25 * options.years))
-        sys.argv[1:] = map(str, ["replay", example_path(), log, "--report", report])
+        write_log(log, round(365.25 * options.years), np.outer(load_mw, [0.25] * 4))
+        sys.argv[1:] = map(str, ["replay", example_path(), log, "--step", 1, "--report", report])
         with suppress(SystemExit), redirect_stdout(sys.stderr):
             app.main()
         if not report.exists():
