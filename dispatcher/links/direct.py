@@ -56,7 +56,7 @@ class DirectClient(aiomqtt.Client):
             options = (
                 {"properties": limits} | options | {"clean_session": None, "clean_start": True}
             )
-        super().__init__(max_inflight_messages=0, **options)
+        super().__init__(**options)
         self.rejected: dict[str, str] = {}  # by topic, the reason for its last message
         self._on_messages = on_messages
         self._on_lost = on_lost
@@ -256,7 +256,7 @@ class DirectClient(aiomqtt.Client):
         super()._on_connect(client, userdata, flags, reason, properties)
 
     def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
-        """At QoS 2, which some brokers pass on although we asked for less."""
+        """Only at QoS 2, should a broker pass that on although we asked for less."""
         self._keep(message.topic, message.payload, bool(message.retain))
 
     def _on_socket_close(self, client: Any, userdata: Any, sock: Any) -> None:

@@ -133,6 +133,23 @@ async def test_an_old_broker_that_rejects_the_client_id_is_understood():
     assert "rejected the client id" in explain_failure(failure.value, mqtt)
 
 
+async def test_a_message_at_qos_2_is_taken_and_bytes_that_are_not_mqtt_end_the_connection():
+    async def answer(reader, writer):
+        await reader.read(1000)
+        writer.write(b"\x20\2\0\0" + b"\x34\6\0\1t\0\7x")  # CONNACK, PUBLISH
+        if await reader.readexactly(4) == b"\x50\2\0\7":  # PUBREC
+            writer.write(b"\x62\2\0\7")  # PUBREL
+        await reader.readexactly(4)
+        writer.write(b"\xff" * 6)
+        writer.close()
+
+    async with await asyncio.start_server(answer, "127.0.0.1", 0) as server:
+        mqtt = mqtt_at(server.sockets[0].getsockname()[1], "3.1.1")
+        async with channel_to(mqtt) as (_, heard):
+            await until(lambda: len(heard) == 2)
+    assert heard[0] == Incoming("t", b"x") and "length" in str(heard[1])
+
+
 def test_nodes_are_tried_in_turn():
     nodes = Nodes(plant_with('[mqtt]\nport = 8883\nnodes = ["a", "b:1", "[::1]:2"]').settings.mqtt)
     tried = []
