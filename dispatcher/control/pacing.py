@@ -7,6 +7,7 @@ from dispatcher.control.regulation.moving import Cycle
 from dispatcher.control.state import State
 from dispatcher.control.turns import barred_by_ramp, barred_by_river, unneeded_starts
 from dispatcher.control.unit.machine import Phase
+from dispatcher.control.unit.record import Record
 from dispatcher.plant.file import PlantFile
 
 
@@ -21,6 +22,9 @@ def paced(file: PlantFile, state: State, elapsed_s: float) -> tuple[Flow | None,
     # Targets that exceed the load anyway have that much for station service.
     if trim_mw > 0 and not ramping:
         trim_mw = max(trim_mw - max(planned_mw - plan.extra_mw - demand.load_mw, 0.0), 0.0)
+    shortfall_mw = demand.load_mw + plan.extra_mw - planned_mw
+    if plan.ceilings_mw and shortfall_mw > 0 and not (plan.bound or ramping):
+        trim_mw += min(shortfall_mw, sum(map(_unplanned_mw, units, plan.verdict.targets_mw)))
     # What a unit called early gives beyond the load is not made up by the others meanwhile.
     if not ramping and not (state.foresight.floors_mw and behind_mw > 0 and plan.bound <= 0):
         behind_mw = 0.0
@@ -51,7 +55,7 @@ def paced(file: PlantFile, state: State, elapsed_s: float) -> tuple[Flow | None,
         elapsed_s,
         event=state.frequency.event,
         droop_share=state.frequency.droop_share,
-        shortfall_mw=demand.load_mw + plan.extra_mw - planned_mw,
+        shortfall_mw=shortfall_mw,
         behind_mw=behind_mw,
         trim_mw=trim_mw,
         following=not bound and targets.stream.lively(file.settings.control.settle_s, state.now_s),
@@ -59,3 +63,9 @@ def paced(file: PlantFile, state: State, elapsed_s: float) -> tuple[Flow | None,
         waiting=waiting,
         barred=tuple([units[index].spec.id for index in barred]),
     )
+
+
+def _unplanned_mw(unit: Record, target_mw: float) -> float:
+    """What the grid of `step_mw` leaves under a ceiling. Only at the ceiling does a rise show."""
+    top_mw = unit.learnt.top_mw
+    return max(top_mw - target_mw, 0.0) if top_mw and target_mw == unit.learnt.ceiling_mw else 0.0

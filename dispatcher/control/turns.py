@@ -6,7 +6,7 @@ from dispatcher.control.bands import nearest_band
 from dispatcher.control.flow import Flow, passes_water
 from dispatcher.control.outputs import Role
 from dispatcher.control.regulation.mover import OFF
-from dispatcher.control.targets.calls import start_s
+from dispatcher.control.targets.calls import start_s, top_mw
 from dispatcher.control.targets.split import Plan
 from dispatcher.control.unit.machine import Phase
 from dispatcher.control.unit.record import Record
@@ -29,7 +29,7 @@ def unneeded_starts(
         unit = units[index]
         floor_mw += nearest_band(unit.limits.bands_mw, unit.output_mw)[0]
         # A unit that runs alone has no other to make way for its crossing.
-        room_mw += _top_mw(unit, targets_mw[index] if len(up) > 1 else unit.output_mw)
+        room_mw += top_mw(unit, targets_mw[index] if len(up) > 1 else unit.output_mw)
     idle.sort(key=lambda index: (plan.plant.turns[0][index], -targets_mw[index]))
     for place, index in enumerate(idle):
         unit = units[index]
@@ -40,13 +40,8 @@ def unneeded_starts(
         if total_mw <= room_mw and not (soon and total_mw - floor_mw >= step_mw):
             return tuple(idle[place:])
         floor_mw += step_mw
-        room_mw += _top_mw(unit, targets_mw[index])
+        room_mw += top_mw(unit, targets_mw[index])
     return ()
-
-
-def _top_mw(unit: Record, near_mw: float) -> float:
-    top_mw = nearest_band(unit.limits.bands_mw, near_mw)[1]
-    return min(top_mw, unit.learnt.ceiling_mw or top_mw)
 
 
 def barred_by_ramp(units: Sequence[Record], plan: Plan) -> set[int]:

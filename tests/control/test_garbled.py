@@ -68,7 +68,7 @@ def disturb(rig, rng):
 
 
 # The later seeds reach a hold at a zone's edge, a doubt in a zone, and a retry in mid-stop.
-@pytest.mark.parametrize("seed", [*range(8), 28, 39, 73, 116, 158, 247, 498])
+@pytest.mark.parametrize("seed", [*range(8), 28, 39, 73, 116, 158, 247, 498, 688, 798])
 def test_nothing_is_vetoed_and_no_unit_that_tells_the_truth_is_stopped_under_load(seed):
     rng = Random(seed)
     rig = random_rig(rng, seed)

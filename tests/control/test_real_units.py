@@ -111,3 +111,16 @@ def test_a_stuck_unit_wins_no_time_when_its_command_passes_it():
     stall = stalled(None, 240, 290, 6, 1.5, at_s=0)
     assert stalled(stall, 240.5, 190, 6, 1.5, at_s=20).since_s == 0
     assert stalled(stall, 300, 290, 6, 1.5, at_s=20).since_s == 20  # this one moved
+
+
+def test_a_ceiling_between_two_steps_of_the_grid_is_still_tried():
+    rig = Rig(
+        [283, 0, 0, 0], geheyan_with(plant={"step_mw": 5}, control={"auto_start_stop": False})
+    )
+    rig.units["u1"].stuck = True
+    rig.ask(400)
+    rig.run(60)
+    assert rig.controller.view().units[0].ceiling_mw == 280
+    rig.units["u1"].stuck = False
+    rig.run(300)
+    assert rig.outputs_mw[0] == pytest.approx(300, abs=1)

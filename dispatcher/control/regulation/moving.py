@@ -8,6 +8,7 @@ from dispatcher.control.bands import nearest_allowed
 from dispatcher.control.regulation.lever import Lever, levers
 from dispatcher.control.regulation.mover import Mover, Task
 from dispatcher.control.regulation.ramps import step_ramps
+from dispatcher.control.regulation.takeover import may_run
 from dispatcher.control.unit.machine import Event, after
 from dispatcher.control.unit.record import Drive, Record
 
@@ -54,6 +55,8 @@ def ramped_together(
 def led_to(unit: Record, target_mw: float, cycle: Cycle) -> Record:
     """Ramp one unit alone, by its command and with no regard to the total."""
     assert unit.drive is not None
+    if not may_run(unit, unit.drive, cycle.now_s):
+        return unit  # a command that is not sent must not run on
     drive = unit.drive._replace(target_mw=nearest_allowed(unit.limits.bands_mw, target_mw))
     unit = unit._replace(drive=drive)
     mover = _mover(unit, Lever(drive.power_mw, drive.power_mw), False, cycle)

@@ -4,7 +4,7 @@ from dispatcher.control.bands import nearest_allowed
 from dispatcher.control.inputs import UnitState
 from dispatcher.control.outputs import AlarmKind, Role
 from dispatcher.control.regulation.moving import Cycle, just_crossed, led_to
-from dispatcher.control.regulation.takeover import can_be_led, driven, left_to_operators, may_run
+from dispatcher.control.regulation.takeover import can_be_led, driven, left_to_operators
 from dispatcher.control.targets.situation import resting_mw
 from dispatcher.control.unit.belief import Trust
 from dispatcher.control.unit.machine import Phase
@@ -42,8 +42,8 @@ def held(unit: Record, cycle: Cycle) -> Record:
     if drive.exit_mw is None and unit.limits.unit.allows(drive.power_mw):
         target_mw = drive.target_mw and nearest_allowed(unit.limits.bands_mw, drive.target_mw)
         return unit._replace(drive=drive._replace(target_mw=target_mw))
-    if unit.motion is None or not may_run(unit, drive, cycle.now_s):
-        return unit  # a command that is not sent must not run on
+    if unit.motion is None:
+        return unit
     return led_to(unit, drive.power_mw if drive.exit_mw is None else drive.exit_mw, cycle)
 
 
