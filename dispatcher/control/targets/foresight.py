@@ -17,11 +17,13 @@ from dispatcher.control.targets.calls import (
     start_s,
     top_mw,
 )
+from dispatcher.control.targets.choice import Past, chosen
 from dispatcher.control.targets.policies.base import PlannedLoads
 from dispatcher.control.targets.review import Targets
 from dispatcher.control.targets.setting import Setting
 from dispatcher.control.targets.situation import Freedom, Lock, Situation, fixed_total_mw
-from dispatcher.control.targets.split import SLACK_SHARE, Plan, planned
+from dispatcher.control.targets.split import SLACK_SHARE, Plan
+from dispatcher.control.targets.stream import Stream
 from dispatcher.control.unit.record import Record
 
 # Shares of capacity.
@@ -134,7 +136,7 @@ def _with_next_rise(
         if to_mw <= room_mw + SLACK_SHARE * capacity_mw:
             continue
         attempt = at_s, (to_mw, tops_mw, targets.situation)
-        if attempt in sight.passed:
+        if attempt in sight.passed or any(rise.at_s == at_s for rise in sight.rises):
             continue
         trial = _trial(targets, setting._replace(schedule=sight.schedule), to_mw, at_s - wall_s)
         if trial.provisional:
@@ -182,9 +184,8 @@ def _tops_mw(
 def _trial(targets: Targets, setting: Setting, load_mw: float, in_s: float) -> Plan:
     """What would be planned then. The policy's memory of it is thrown away."""
     setting = setting._replace(now_s=setting.now_s + in_s, asked_m3s=math.inf)
-    file, planners, plant = setting[:3]
     request = setting.request(load_mw, targets.situation)
-    return planned(file, planners, plant, targets.situation, request, None, targets.memory)
+    return chosen(Past(None, targets.memory, Stream()), setting, targets.situation, request)[0]
 
 
 def _floors_mw(

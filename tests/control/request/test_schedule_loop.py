@@ -113,6 +113,15 @@ def test_no_unit_is_called_under_a_setpoint_in_discharge():
     assert (loop.run(110).outputs_mw[:, 2:].max(), loop.raised) == (0, set())
 
 
+def test_a_unit_is_called_for_what_the_others_have_been_seen_to_lack():
+    loop = Loop(geheyan_with(), [250] * 4, start_s=None)
+    for unit in loop.units.values():
+        unit.traits = unit.traits._replace(head_loss=0.08)
+    loop.ask(1200, 150).plan((0, 1200), (10, 700), (700, 895), (3600, 895))
+    loop.send("source/set", {"source": "schedule"})
+    assert 0 < loop.run(699).outputs_mw[-1].min() < 20  # the rise needs little of it
+
+
 def test_a_unit_is_let_go_when_the_rise_does_not_come():
     loop = Loop(geheyan_with(QUICK), [300, 300, 0, 0], start_s=60)
     loop.plan((0, 600), (200, 900), (3600, 900))
