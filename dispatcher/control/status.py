@@ -18,6 +18,7 @@ from dispatcher.plant.curves import Interval
 from dispatcher.plant.file import PlantFile
 
 MISS_SHARE = 0.01  # of capacity: a lasting miss beyond this raises an alarm
+SWAY_S = 180.0  # a miss that looks like droop, but may be lost head, goes unreported this long
 FAULTS = {
     AlarmKind.NOT_FOLLOWING: "does not follow its command",
     AlarmKind.START_FAILED: "did not start in time",
@@ -119,7 +120,7 @@ def _stall(file: PlantFile, state: State) -> Stall | None:
     total_mw = fleet.output_mw or 0.0
     if abs(total_mw - goal_mw) <= miss_mw or state.frequency.droop_share or state.frequency.event:
         return None
-    if fleet.sway.lasts(state.now_s):
+    if state.now_s - fleet.sway.since_s < SWAY_S:
         return None
     # A start or stop has a time limit of its own, and so has a unit that trails a moving load.
     if any(unit.life.phase in _SWITCHING and unit.drive for unit in fleet.units):

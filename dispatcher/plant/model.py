@@ -3,6 +3,7 @@
 A zone is an open interval: its edges are allowed. Off is 0 MW and no water.
 """
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -75,7 +76,11 @@ class Unit:
 
         Inside a zone the nearer edge counts, and the lower one at the very middle.
         """
-        return sum(2 * power_mw > bottom + top for bottom, top in self.zones_mw)
+        return bisect_left(self._middles_mw, power_mw)
+
+    @cached_property
+    def _middles_mw(self) -> tuple[float, ...]:
+        return tuple((bottom + top) / 2 for bottom, top in self.zones_mw)
 
     def discharge_m3s(self, power_mw: ArrayLike) -> Floats:
         """Discharge at any outputs, allowed or not, since logs and ramps pass through zones."""

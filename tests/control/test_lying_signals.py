@@ -412,3 +412,21 @@ def test_a_down_time_counts_from_the_end_of_an_output_that_was_doubted():
     assert rig.starts("u4") == 0
     rig.run(20)
     assert rig.starts("u4") == 1
+
+
+def test_a_small_spike_with_no_state_is_not_made_a_start():
+    rig = settled(bare=True, file=geheyan_with(control={"auto_start_stop": False}))
+    rig.lies["u4"] = {"power_mw": 9.0}
+    rig.run(1)
+    rig.lies.clear()
+    rig.run(30)
+    assert (rig.starts("u4"), rig.outputs_mw[3]) == (0, 0)
+
+
+def test_a_zero_is_doubted_at_the_lowest_output_too():
+    rig = Rig([10, 0, 0, 0])
+    rig.ask(10)
+    rig.run(5)
+    rig.lies["u1"] = {"power_mw": 0.0}
+    rig.run(20)
+    assert (rig.alarms, rig.outputs_mw) == ({("doubtful", "u1")}, [10, 0, 0, 0])

@@ -124,3 +124,10 @@ def test_a_ceiling_between_two_steps_of_the_grid_is_still_tried():
     rig.units["u1"].stuck = False
     rig.run(300)
     assert rig.outputs_mw[0] == pytest.approx(300, abs=1)
+
+
+def test_units_that_all_sink_together_are_not_taken_for_droop_in_silence():
+    rig = real([285] * 4, [each._replace(head_loss=0.08) for each in REFERENCE])
+    rig.ask(1200)
+    rig.run(280)
+    assert rig.alarms == {("shortfall", None)}

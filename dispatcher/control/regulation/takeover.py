@@ -12,7 +12,8 @@ _STOPPED = Drive(False)
 
 def can_be_led(unit: Record) -> bool:
     led = unit.role in (Role.DISPATCHED, Role.NOT_FOLLOWING, Role.DOUBTED)
-    up = bool(unit.belief.running) and not unit.belief.stopping
+    leaving = unit.belief.stopping or unit.life.phase is Phase.STOPPING
+    up = bool(unit.belief.running) and not leaving
     return led and up and unit.limits.usable and unit.belief.trust is not Trust.SUSPECT
 
 

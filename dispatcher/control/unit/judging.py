@@ -128,7 +128,7 @@ def _dead(
         return False
     if belief.good is None or expected.stuck:
         return limits.lowest_mw > on_mw + spec.noise_mw and not reading.manual
-    return belief.good.power_mw > on_mw + 2 * spec.tolerance_mw
+    return belief.good.power_mw > on_mw + (1 if expected.should_run else 2) * spec.tolerance_mw
 
 
 def _false_state(

@@ -70,6 +70,10 @@ def observed(old: Record, reading: Reading | None, around: Surroundings, now_s: 
             stall = None
     life = supervised(old, belief, reading, stuck, now_s)
     role = role_of(spec, limits, feed, belief, life, now_s)
+    if role is Role.DISPATCHED and reading.state is None and not old.wanted:
+        # An output that nobody asked for may be a spike, which `run: true` would make a start.
+        new_run = belief.running and odometer.switched_s == reading.at_s
+        role = Role.MANUAL if new_run and now_s - reading.at_s < spec.confirm_s else role
     level = _level(old, belief, role, around, now_s)
     new = Record(
         *(spec, limits, feed, belief, life, odometer, learnt, old.weights, old.wanted, level, role),
