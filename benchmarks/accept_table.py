@@ -19,7 +19,7 @@ SHOWN = {
 def main(paths):
     results = [json.loads(Path(path).read_text()) for path in paths]
     rows = []
-    for name in [name for name in SHOWN if name in results[0]["scenarios"]]:
+    for name in [name for name in SHOWN if results[0]["scenarios"].get(name, {}).get("measures")]:
         for wanted in SHOWN[name]:
             found = [
                 next(m for m in result["scenarios"][name]["measures"] if m["name"] == wanted)

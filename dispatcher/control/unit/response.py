@@ -151,8 +151,9 @@ def _offset_change_mw(spec: Spec, motion: Motion, gap_s: float) -> float:
     # Near a zone power swings: the longer a unit rests there, the longer the average.
     noisy = min(max(motion.scatter_mw / (2 * LEAST_SCATTER_SHARE * spec.rated_mw), 1.0), 5.0)
     span_s = max(min(OFFSET_S * noisy, rest_s / 2), OFFSET_S, 20 * spec.control.cycle_s)
-    # Rare readings carry as much noise as frequent ones.
-    gain = min(-math.expm1(-gap_s / span_s), 0.2 + abs(motion.error_mw) / pull_mw)
+    # Rare readings carry as much noise as frequent ones: they are averaged over the whole rest.
+    mean = min(max(gap_s / max(rest_s, gap_s), 0.05), 0.3)
+    gain = min(-math.expm1(-gap_s / span_s), mean + (2 * motion.error_mw / pull_mw) ** 2)
     return gain * _within(motion.error_mw, pull_mw + motion.scatter_mw)
 
 
