@@ -430,3 +430,13 @@ def test_a_zero_is_doubted_at_the_lowest_output_too():
     rig.lies["u1"] = {"power_mw": 0.0}
     rig.run(20)
     assert (rig.alarms, rig.outputs_mw) == ({("doubtful", "u1")}, [10, 0, 0, 0])
+
+
+def test_a_doubt_rearranges_nothing_under_a_limit_of_the_river():
+    rig = Rig(EVEN, geheyan_with(river={"min_discharge_m3s": 560}))
+    rig.ask(200)
+    rig.run(150)
+    before_mw = rig.targets_mw
+    rig.lies["u1"] = {"power_mw": -250.0}
+    rig.run(30)
+    assert (rig.targets_mw, rig.alarms) == (before_mw, {("doubtful", "u1"), ("shortfall", None)})

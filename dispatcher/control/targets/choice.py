@@ -38,6 +38,8 @@ def chosen(
 
 def outgrown(plan: Plan, setting: Setting, load_mw: float) -> bool:
     """Whether the ceilings or station service have moved too far for the trim."""
+    if any(unit.in_question(setting.now_s) for unit in setting.units):
+        return False  # its held command may be what makes up for them
     if plan.ceilings_mw is None:
         return _lacking_mw(plan, setting, load_mw) > _slack_mw(setting.file)
     ceilings_mw, extra_mw = _allowances(setting)

@@ -20,7 +20,7 @@ from dispatcher.control.targets.situation import (
     narrowed,
     resting_mw,
 )
-from dispatcher.control.targets.split import Plan
+from dispatcher.control.targets.split import Plan, passes
 from dispatcher.control.targets.stream import Stream
 from dispatcher.control.unit.record import Record
 from dispatcher.plant.curves import Interval
@@ -36,7 +36,7 @@ class Targets(NamedTuple):
     plan: Plan | None = None
     targets_mw: tuple[float, ...] | None = None  # with the fixed units at their outputs
     request: Request | None = None
-    basis: tuple[Situation, object] | None = None  # what the plan was made from
+    basis: tuple[Situation, object, object] | None = None  # what the plan was made from
     answered: int | None = None  # the serial of the last demand that has had its decision
     announced: object = None
     provisional_s: float = NEVER
@@ -74,16 +74,19 @@ def reviewed(
     # must keep up.
     moved = None if commanding else [unit.level.value_mw for unit in units]
     flow = stream.flows(settle_s, now_s), stream.lively(settle_s, now_s)
-    bounds = setting.window_m3s, setting.floors_mw
-    basis = (targets.situation, (demand.serial, demand.load_mw, moved, flow, bounds))
+    asked = demand.serial, demand.load_mw, moved, flow, setting.floors_mw
+    basis = (targets.situation, asked, setting.window_m3s)
     if targets.plan is not None and basis == targets.basis and not _due(targets, setting, demand):
         return targets, None
 
     request = setting.request(demand.load_mw, targets.situation)
     situation = called(targets.situation, setting.floors_mw, setting.plant.step_mw)
     plan = None
-    if targets.plan and targets.basis and targets.basis[1] == basis[1]:
+    if targets.plan and targets.basis and targets.basis[1] == asked:
         plan = undisturbed(targets.plan, targets.basis[0], targets.situation, setting)
+        # A unit that leaves our hands takes its share of the river's window with it.
+        if plan and targets.basis[2] != setting.window_m3s and not passes(plan, request):
+            plan = None
     if plan is None:
         plan, stream = chosen(
             Past(targets.plan, targets.memory, stream), setting, situation, request
