@@ -440,3 +440,24 @@ def test_a_doubt_rearranges_nothing_under_a_limit_of_the_river():
     rig.lies["u1"] = {"power_mw": -250.0}
     rig.run(30)
     assert (rig.targets_mw, rig.alarms) == (before_mw, {("doubtful", "u1"), ("shortfall", None)})
+
+
+def test_a_spike_during_a_start_does_not_end_it():
+    rig = settled()
+    rig.ask(1000)
+    rig.run(3)
+    rig.lies["u4"] = {"power_mw": 12.0}
+    rig.run(1)
+    rig.lies.clear()
+    rig.run(90)
+    assert (sum(rig.outputs_mw), rig.alarms) == (pytest.approx(1000), set())
+
+
+def test_a_reset_does_not_vouch_for_a_stop_that_the_power_denies():
+    rig = Rig([10, 0, 0, 0])
+    rig.ask(10)
+    rig.lies["u1"] = {"state": UnitState.STOPPING}
+    rig.run(10)
+    rig.controller.obey(Reset("u1"), rig.now_s)
+    rig.run(30)
+    assert (rig.outputs_mw, rig.alarms) == ([10, 0, 0, 0], {("doubtful", "u1")})

@@ -161,7 +161,8 @@ def _runs(
         return power_mw > spec.tolerance_mw
     if state is UnitState.STARTING:
         # One that has reached its lowest output has started, whatever its state goes on saying.
-        return power_mw > max(limits.lowest_mw - spec.tolerance_mw, spec.tolerance_mw)
+        risen = belief.good is None or belief.good.power_mw > spec.noise_mw  # not on one spike
+        return risen and power_mw > max(limits.lowest_mw - spec.tolerance_mw, spec.tolerance_mw)
     on_mw = _on_mw(spec, limits)
     if power_mw > (0.75 * on_mw if belief.running else on_mw):
         return True

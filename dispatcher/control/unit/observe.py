@@ -5,7 +5,7 @@ from typing import NamedTuple
 from dispatcher.control.inputs import Reading, UnitState
 from dispatcher.control.outputs import Role
 from dispatcher.control.unit import ceiling
-from dispatcher.control.unit.belief import Belief, Trust
+from dispatcher.control.unit.belief import LEAVING, Belief, Trust
 from dispatcher.control.unit.candidates import PRIOR
 from dispatcher.control.unit.feed import fed
 from dispatcher.control.unit.gauges import Level, Stall, stalled
@@ -175,9 +175,10 @@ def _entered(unit: Record, before: Life, now_s: float) -> Record:
 def reset(unit: Record, now_s: float) -> Record:
     """An operator clears the unit's faults, and vouches for what it reads."""
     belief, reading = unit.belief, unit.feed.reading
-    # Nobody vouches for 0 MW from a running unit: its command would be cut to its minimum.
-    dead = reading and reading.state is UnitState.RUNNING and reading.power_mw <= unit.spec.noise_mw
-    if belief.trust is Trust.DOUBTED and reading is not None and not dead:
+    # Nobody vouches for a state that the power denies: the unit would be unloaded or stopped.
+    loaded = reading is not None and reading.power_mw > unit.spec.noise_mw
+    denied = reading and reading.state in (LEAVING if loaded else (UnitState.RUNNING,))
+    if belief.trust is Trust.DOUBTED and reading is not None and not denied:
         # A copy, so that the reading is judged again: against itself.
         vouched = Belief(
             good=reading._replace(), output_mw=belief.output_mw, running=belief.running
