@@ -449,8 +449,8 @@ def test_a_spike_during_a_start_does_not_end_it():
     rig.lies["u4"] = {"power_mw": 12.0}
     rig.run(1)
     rig.lies.clear()
-    rig.run(90)
-    assert (sum(rig.outputs_mw), rig.alarms) == (pytest.approx(1000), set())
+    assert not any(rig.run(1).status.alarms for _ in range(90))
+    assert sum(rig.outputs_mw) == pytest.approx(1000)
 
 
 def test_a_reset_does_not_vouch_for_a_stop_that_the_power_denies():
