@@ -72,7 +72,7 @@ def may_run(unit: Record, drive: Drive, now_s: float) -> bool:
 
 def _may_stop(unit: Record, now_s: float) -> bool:
     """No `run: false` goes to a unit that may still be loaded."""
-    belief, idle_mw = unit.belief, unit.limits.lowest_mw + 3 * unit.spec.tolerance_mw
+    belief, idle_mw = unit.belief, unit.limits.idle_mw(unit.spec)
     if belief.trust is not Trust.BELIEVED or abs(unit.output_mw) > idle_mw:
         return False
     # Zeros alone prove no trip: its state must say so too, and last.

@@ -62,7 +62,7 @@ def judged(
     if doubt := _false_state(spec, limits, belief, reading, expected):
         return _doubted(belief, reading, doubt, belief.output_mw or 0.0, False, now_s)
     jumped = _jumped(spec, belief, good, reading, expected)
-    vanished = not running and good.power_mw > limits.lowest_mw + 3 * spec.tolerance_mw
+    vanished = not running and good.power_mw > limits.idle_mw(spec)
     unsettled = jumped or vanished or expected.should_run or belief.trust is not Trust.BELIEVED
     if unsettled and _fell(belief, reading, running):
         return _fallen(spec, limits, belief, reading, running, expected.meter, now_s)

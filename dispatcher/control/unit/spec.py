@@ -74,6 +74,10 @@ class Limits(NamedTuple):
             full, cap_mw, unit, bands_mw, bands_mw[0][0] if bands_mw else unit.min_mw, usable
         )
 
+    def idle_mw(self, spec: Spec) -> float:
+        """Above this, the unit is loaded."""
+        return self.lowest_mw + 3 * spec.tolerance_mw
+
     def reported(self, spec: Spec, max_mw: float | None) -> Self:
         """Follow a falling limit at once, a rising one only beyond noise: each costs a table."""
         if max_mw is None or max_mw >= spec.rated_mw:

@@ -81,7 +81,7 @@ def _seen(old: Record, life: Life, belief: Belief, reading: Reading, now_s: floa
     if not belief.running:
         return None if phase is Phase.STARTING and commanded else Event.SEEN_STOPPED
     if phase is Phase.STOPPING:
-        loaded = output_mw > lowest_mw + 3 * spec.tolerance_mw
+        loaded = output_mw > old.limits.idle_mw(spec)
         late = reading.at_s - life.since_s > spec.rules.stop_timeout_s
         called_back = not commanded and (reading.state is UnitState.RUNNING or late)
         return Event.SEEN_RUNNING if loaded or called_back else None
